@@ -1,0 +1,1 @@
+"""Equation-oriented models of the kraft pulp mill and its lime cycle."""

@@ -1,0 +1,1 @@
+"""Species, streams and liquor analyses."""

@@ -1,0 +1,1 @@
+"""Declarations, quantities, results and errors: what every other package builds on."""

@@ -1,0 +1,1 @@
+"""Connecting units, and ready-made flowsheets."""

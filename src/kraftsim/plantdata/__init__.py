@@ -1,0 +1,1 @@
+"""Historian and laboratory files."""

@@ -1,0 +1,1 @@
+"""Everything numerical. Nothing here knows a unit."""
