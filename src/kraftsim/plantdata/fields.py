@@ -1,0 +1,87 @@
+"""The columns under their headings, and the part that each can play."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kraftsim.plantdata import vocabulary as vocab
+from kraftsim.plantdata.grid import Column, Grid, tidy
+from kraftsim.plantdata.header import Header, Kind, kind_of
+from kraftsim.plantdata.numbers import NumberColumn
+
+_SAMPLE_CELLS = 300
+
+
+@dataclass(eq=False)
+class Field:
+    column: Column
+    heading: str
+    unit: str  # from the row of units
+    above: str
+    above_left: str  # the nearest text on the row above, looking left, as a merged cell leaves it
+
+    @cached_property
+    def key(self) -> str:
+        return vocab.word_key(vocab.split_heading(self.heading)[0])
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Its first cells that are not empty."""
+        if self.column.numbers is not None:
+            native = self.column.numbers[:_SAMPLE_CELLS]
+            if not np.isnan(native).all():
+                return list(filter(None, self.column.head(_SAMPLE_CELLS)))
+        lines = self.column.text.lstrip()[: 50 * _SAMPLE_CELLS].split("\n")
+        return list(filter(None, map(tidy, lines[: max(1, len(lines) - (len(lines) > _SAMPLE_CELLS))])))[
+            :_SAMPLE_CELLS
+        ]
+
+    @cached_property
+    def kinds(self) -> Counter[Kind]:
+        return Counter(map(kind_of, self.sample))
+
+    @cached_property
+    def numbers(self) -> NumberColumn:
+        return NumberColumn(self.column)
+
+    @cached_property
+    def labels(self) -> tuple[np.ndarray, list[str]]:
+        return self.column.labels()
+
+    @property
+    def is_stamped(self) -> bool:
+        stamps = self.kinds[Kind.STAMP]
+        return stamps > 0 and (
+            vocab.names_time(self.heading) or 2 * stamps >= self.kinds.total() - self.kinds[Kind.STATUS]
+        )
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it holds names or remarks. A few numbers among many different texts are names too."""
+        return not self.is_stamped and self.numbers.is_text()
+
+    def rough_numbers(self) -> np.ndarray:
+        """The whole parts of its first numbers: enough to tell a serial date from a reading."""
+        found = (re.fullmatch(r"(\d+)(?:[.,]\d*)?", cell) for cell in self.sample)
+        return np.array([float(match[1]) for match in found if match])
+
+
+def fields_of(grid: Grid, header: Header) -> list[Field]:
+    """Every column that has a heading or a cell under the header."""
+    fields, above_left = [], ""
+    for column in grid.columns:
+        position, body = column.position, column.below(header.body)
+        above_left = header.above[position] or above_left
+        if header.names[position] or not body.is_empty():
+            fields.append(
+                Field(
+                    body, header.names[position], header.units[position], header.above[position], above_left
+                )
+            )
+    grid.columns.clear()  # The fields hold copies.
+    return fields

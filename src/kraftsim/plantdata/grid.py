@@ -1,0 +1,119 @@
+"""The cells of a file, before anything is known of their meaning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from kraftsim.core.errors import InputError
+
+MAX_FILE_BYTES = 1_000_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_COLUMNS = 5_000
+MAX_CELLS = 120_000_000
+
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+
+
+def tidy(text: str) -> str:
+    """A cell without stray spaces or invisible marks."""
+    return " ".join(text.translate(_INVISIBLE).split())
+
+
+def shape_of(text: str) -> str:
+    """`text` with every digit made a zero."""
+    return text.encode().translate(_DIGITS_TO_ZERO).decode()
+
+
+def split_cells(text: str) -> np.ndarray:
+    cells = text.split("\n")
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def column_letter(position: int) -> str:
+    """The spreadsheet's name for the column at a position counted from 0."""
+    return (column_letter(position // 26 - 1) if position >= 26 else "") + chr(65 + position % 26)
+
+
+def check_size(path: Path, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{path} has {columns} columns, above the limit of {MAX_COLUMNS}. Export fewer tags."
+        )
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{path} spans {rows} rows by {columns} columns, above the limit of {MAX_CELLS:,} cells. "
+            "Export fewer tags or a shorter period."
+        )
+
+
+@dataclass
+class Column:
+    """One column. Its cells are the lines of one string, which takes a sixth of the memory of a list."""
+
+    position: int
+    text: str
+    numbers: np.ndarray | None = None  # a workbook's own numbers, whose text is empty; NaN elsewhere
+    percent: bool = False  # the workbook shows them as percentages, and they are scaled to match
+
+    def cells(self) -> np.ndarray:
+        return split_cells(self.text)
+
+    def shown(self, rows: np.ndarray) -> np.ndarray:
+        """The cells in `rows` as text, numbers too."""
+        cells = self.cells()[rows]
+        if self.numbers is not None:
+            numbers = self.numbers[rows]
+            native = ~np.isnan(numbers)
+            cells[native] = [f"{number:.15g}" for number in numbers[native]]
+        return cells
+
+    def head(self, count: int) -> list[str]:
+        end = -1
+        for _ in range(count):
+            end = self.text.find("\n", end + 1)
+            if end < 0:
+                end = len(self.text)
+                break
+        top = Column(self.position, self.text[:end], self.numbers)
+        return [tidy(cell) for cell in top.shown(np.arange(top.text.count("\n") + 1))]
+
+    def below(self, count: int) -> Column:
+        """The column without its first `count` cells, and with full-width characters made plain."""
+        text = self.text.split("\n", count)[-1]
+        if not text.isascii() and b"\xef" in text.encode():
+            text = text.translate(_FULL_WIDTH | _INVISIBLE)
+        return Column(
+            self.position, text, None if self.numbers is None else self.numbers[count:], self.percent
+        )
+
+    def is_empty(self) -> bool:
+        return not self.text.strip() and (self.numbers is None or bool(np.isnan(self.numbers).all()))
+
+    def shapes(self) -> tuple[np.ndarray, list[str]]:
+        """Each cell's index into a list of shapes. A million cells have a few shapes, each judged once."""
+        codes, shapes = pd.factorize(split_cells(shape_of(self.text)))
+        return codes.astype(np.min_scalar_type(len(shapes))), list(shapes)
+
+    def labels(self) -> tuple[np.ndarray, list[str]]:
+        """Each cell's index into a list of the distinct texts."""
+        cells = self.cells() if self.numbers is None else self.shown(np.arange(len(self.numbers)))
+        codes, labels = pd.factorize(cells)
+        return codes, [tidy(label) for label in labels]
+
+
+@dataclass
+class Grid:
+    """Columns of equal height, starting at the first row of the file or sheet."""
+
+    columns: list[Column]
+    height: int
+    detected: dict[str, str]
+    delimiter: str | None = None
+    widths: np.ndarray | None = None  # the number of fields on each row of a text file
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,215 @@
+"""Reading a historian's or a laboratory's file as it was exported."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kraftsim.core.errors import InputError, listing, unknown_name
+from kraftsim.core.files import PathLike, read_bytes
+from kraftsim.plantdata import vocabulary as vocab
+from kraftsim.plantdata.axis import Axis, AxisReader, from_start
+from kraftsim.plantdata.fields import fields_of
+from kraftsim.plantdata.grid import MAX_FILE_BYTES, Grid
+from kraftsim.plantdata.header import HEAD_ROWS, find_header
+from kraftsim.plantdata.layout import Layout, find_layout
+from kraftsim.plantdata.log import Log
+from kraftsim.plantdata.merging import Readings, common_axis, merged
+from kraftsim.plantdata.numbers import file_mark
+from kraftsim.plantdata.options import ReadOptions, duration, validated
+from kraftsim.plantdata.readings import readings_of
+from kraftsim.plantdata.rows import check_widths, plain_rows, untimed_rows
+from kraftsim.plantdata.screening import frozen_runs
+from kraftsim.plantdata.steady import steady_spans
+from kraftsim.plantdata.textfile import read_text
+from kraftsim.plantdata.timecolumns import Clock, find_clocks
+from kraftsim.plantdata.workbook import is_workbook, read_workbook
+
+
+@dataclass(frozen=True, eq=False)
+class PlantData:
+    """A file's numbers, in the file's own units, and an account of how they were read.
+
+    `frame` has a float column for each tag. Its index is named "time" and holds dates, or seconds where the
+    file has no calendar; a file with no time at all has its rows numbered from 0.
+    """
+
+    frame: pd.DataFrame = field(repr=False)
+    units: dict[str, str]
+    detected: dict[str, str]
+    warnings: list[str]
+    set_aside: pd.DataFrame = field(repr=False)  # row, column, tag, text, reason
+    censored: pd.DataFrame = field(repr=False)  # time, tag, side, limit
+    frozen: pd.DataFrame = field(repr=False)  # tag, start, end, value, count
+    path: Path
+    sha256: str = field(repr=False)
+
+    def __getitem__(self, tag: str) -> pd.Series:
+        """A tag's values. Case and spacing do not matter, and its unit may follow in brackets."""
+        by_key = {vocab.tag_key(name): name for name in self.frame}
+        name, unit = vocab.split_heading(str(tag))
+        found = by_key.get(vocab.tag_key(str(tag)))
+        if found is None and (stem := by_key.get(vocab.tag_key(name))):
+            found = stem if vocab.tag_key(self.units[stem]) == vocab.tag_key(unit) else None
+        if found is None:
+            raise unknown_name(f"tag of {self.path.name}", tag, self.frame)
+        return self.frame[found]
+
+    def summary(self) -> pd.DataFrame:
+        """Each tag's unit, count and range, and how many of its cells were set aside."""
+        aside = self.set_aside["tag"].value_counts().reindex(self.frame.columns, fill_value=0)
+        columns = {
+            "unit": self.units,
+            "count": self.frame.count(),
+            "min": self.frame.min(),
+            "max": self.frame.max(),
+        }
+        return pd.DataFrame(columns | {"set_aside": aside}, index=self.frame.columns).rename_axis("tag")
+
+    def steady_periods(self, within: dict[str, float], at_least: str | float) -> pd.DataFrame:
+        """The start, end and means of each period in which no tag of `within` spans more than its band."""
+        index = self.frame.index
+        if index.name != "time":
+            raise InputError(
+                f"{self.path} has no time, so it has no steady periods. Set the option interval."
+            )
+        if not within or not all(isinstance(band, int | float) and band >= 0 for band in within.values()):
+            raise InputError(
+                "within must give at least one tag a band of zero or more, in the tag's own unit."
+            )
+        seconds = (index - index[0]).total_seconds() if isinstance(index, pd.DatetimeIndex) else index
+        watched = np.column_stack([self[tag] for tag in within])
+        spans = steady_spans(seconds.to_numpy(), watched, np.array(list(within.values())), duration(at_least))
+        means = pd.DataFrame(
+            [self.frame.iloc[a : b + 1].mean() for a, b in spans], columns=self.frame.columns
+        )
+        ends = pd.DataFrame({"start": index[[a for a, _ in spans]], "end": index[[b for _, b in spans]]})
+        return pd.concat([ends, means], axis=1)
+
+
+def read_data(path: PathLike, **options: Any) -> PlantData:
+    """Read a CSV, TSV, xlsx or xls export. Its form is detected, and a true ambiguity is an error.
+
+    The options settle what the file leaves open: sheet, encoding, delimiter, header_row, decimal,
+    date_order, timezone, time_column, time_unit, start, interval, repeated, good_quality and sentinels.
+    """
+    return read_with(Path(path), validated(ReadOptions, options))
+
+
+def read_with(path: Path, options: ReadOptions) -> PlantData:
+    grid, sha256 = _open(path, options)
+    top = [list(row) for row in zip(*(column.head(HEAD_ROWS) for column in grid.columns), strict=True)]
+    header = find_header(path, top, options.header_row)
+    grid.detected["header row"] = str(header.row + 1)
+    log = Log(path, header.body + 1, header.names, grid.detected, grid.warnings)
+    fields = fields_of(grid, header)
+    clocks = find_clocks(fields, options, log)
+    layout = find_layout(fields, clocks, log)
+    log.detected["layout"] = layout.name
+    if layout.texts:
+        log.detected["text columns"] = listing(text.heading or log.name(text.column) for text in layout.texts)
+    check_widths(grid, header, layout, log)
+    tags = _read_tags(layout, clocks, grid.delimiter, options, log) if layout.sources else []
+    if not any(len(readings.rows) for readings in tags):
+        raise InputError(
+            f"{path} has no values under the header in row {header.row + 1}. Check that the export holds "
+            "data, and the options header_row and delimiter."
+        )
+    frame = merged(tags, options.repeated, log)
+    timed = bool(clocks or options.interval)
+    if not timed:
+        frame = frame.reset_index(drop=True)
+    frozen = frozen_runs(frame if timed else frame.iloc[:0])
+    set_aside = log.set_aside_table()
+    _warn_of_losses(set_aside, frozen, log)
+    units = {readings.tag: readings.unit for readings in tags}
+    censored = _censored(tags, log)
+    return PlantData(frame, units, log.detected, log.warnings, set_aside, censored, frozen, path, sha256)
+
+
+def _open(path: Path, options: ReadOptions) -> tuple[Grid, str]:
+    content = read_bytes(path, MAX_FILE_BYTES)
+    read = read_workbook if is_workbook(content) else read_text
+    return read(path, content, options), hashlib.sha256(content).hexdigest()
+
+
+def _read_tags(
+    layout: Layout, clocks: list[Clock], delimiter: str | None, options: ReadOptions, log: Log
+) -> list[Readings]:
+    numeric = [source.field for source in layout.sources]
+    numeric += [c.field for clock in clocks for c in clock.columns if not c.field.is_stamped]
+    mark = options.decimal or file_mark([field.numbers for field in numeric], delimiter, log)
+    series, names = layout.series() if layout.keys else (None, [""])
+    times = AxisReader(clocks, options, mark, log)
+    tags = []
+    groups: list[Clock | None] = [*dict.fromkeys(source.clock for source in layout.sources)]
+    for clock in groups:
+        sources = [source for source in layout.sources if source.clock is clock]
+        if clock is None:
+            valid, left_out = plain_rows(layout, log)
+            axis = Axis(np.cumsum(valid) - 1.0, valid)
+            log.detected["time"] = "none"
+        else:
+            axis = times.read(clock, series)
+            left_out = untimed_rows(clock, axis.valid, [source.field for source in sources], log)
+        rows = np.flatnonzero(axis.valid)
+        shares = {"": rows}
+        if series is not None:
+            by_tag = pd.Series(rows).groupby(series[rows]).indices
+            shares = {names[code]: rows[members] for code, members in by_tag.items()}
+            left_out["no tag"] = shares.pop("", rows[:0])
+        axis = _evenly_spaced(axis, clock, layout, options, log)
+        for source in sources:
+            for reason, rows in left_out.items():
+                log.set_aside(source.field.column, rows, source.tag, reason)
+            numbers = source.field.numbers.read(mark, options.decimal is not None, log)
+            tags += readings_of(source, numbers, axis, shares, options, log)
+    return tags
+
+
+def _evenly_spaced(axis: Axis, clock: Clock | None, layout: Layout, options: ReadOptions, log: Log) -> Axis:
+    """The axis with rows an `interval` apart, if the user gave one."""
+    if options.interval is None:
+        if clock is None and options.start is not None:
+            raise InputError(f"{log.path} has no time column, so start needs interval as well.")
+        return axis
+    if layout.name != "wide" or (
+        axis.dated and not log.detected["time"].startswith(("day and", "time of", "elapsed"))
+    ):
+        raise InputError(f"{log.path} has its own times. Leave out interval, or set time_column='none' too.")
+    log.detected["time"] = f"a row every {options.interval:g} s"
+    # In a single column an empty line is a missing reading, and still takes its turn.
+    turns = (
+        np.arange(len(axis.valid)) if len(layout.sources) == 1 and clock is None else np.cumsum(axis.valid)
+    )
+    seconds = np.where(axis.valid, turns - turns[axis.valid.argmax()], np.nan) * options.interval
+    return from_start(seconds, options, log)
+
+
+def _censored(tags: list[Readings], log: Log) -> pd.DataFrame:
+    entries = [(r.axis.ticks[row], r.tag, *limit) for r in tags for row, limit in r.limits.items()]
+    table = pd.DataFrame(entries, columns=["time", "tag", "side", "limit"])
+    table["time"] = common_axis(tags, log).index(table["time"].to_numpy(dtype=tags[0].axis.ticks.dtype))
+    return table.sort_values("time", kind="stable", ignore_index=True)
+
+
+def _warn_of_losses(set_aside: pd.DataFrame, frozen: pd.DataFrame, log: Log) -> None:
+    if len(set_aside):
+        counts = listing(f"{reason}: {count}" for reason, count in set_aside["reason"].value_counts().items())
+        log.warn(f"Cells set aside as missing ({counts}).")
+    for cell in (
+        set_aside[set_aside["reason"] == "not a number"].drop_duplicates("column").head(5).itertuples()
+    ):
+        log.warn(f"Row {cell.row}, column {cell.column} ({cell.tag}): {cell.text[:40]!r} is not a number.")
+    for tag, runs in frozen.groupby("tag", sort=False):
+        run = runs.loc[runs["count"].idxmax()]
+        others = f", and has {len(runs) - 1} shorter such runs" if len(runs) > 1 else ""
+        log.warn(
+            f"{tag} may be frozen: it stays at {run['value']:g} for {run['count']} readings from "
+            f"{run['start']}{others}."
+        )

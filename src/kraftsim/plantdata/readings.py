@@ -1,0 +1,94 @@
+"""From a column of cells to the readings of its tags: quality, sentinels and units."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from kraftsim.core.errors import InputError, listing
+from kraftsim.core.quantities import conversion
+from kraftsim.plantdata import vocabulary as vocab
+from kraftsim.plantdata.axis import Axis
+from kraftsim.plantdata.layout import Source
+from kraftsim.plantdata.log import Log
+from kraftsim.plantdata.merging import Readings
+from kraftsim.plantdata.numbers import Numbers
+from kraftsim.plantdata.options import ReadOptions
+from kraftsim.plantdata.quality import bad_rows
+from kraftsim.plantdata.screening import sentinel_rows
+
+
+def readings_of(
+    source: Source,
+    numbers: Numbers,
+    axis: Axis,
+    shares: dict[str, np.ndarray],
+    options: ReadOptions,
+    log: Log,
+) -> list[Readings]:
+    """`shares` gives the rows of each tag in the source: one tag, or many in a long table."""
+    column, refused = source.field.column, dict(numbers.refused)
+    if source.qualities:
+        rows = np.flatnonzero(axis.valid)
+        bad = np.any([bad_rows(field, rows, options.good_quality, log) for field in source.qualities], axis=0)
+        refused["bad quality"] = np.flatnonzero(bad & ~np.isnan(numbers.values))
+        numbers.values[bad] = np.nan
+    reason_of = np.zeros(len(numbers.values), dtype=np.int8)
+    for number, rows in enumerate(refused.values(), start=1):
+        reason_of[rows] = number
+    unit_of, units = _units_by_row(source, numbers)
+    found = []
+    for label, rows in shares.items():
+        name, own_unit = vocab.split_unit(label) if label else ("", "")
+        collides = sum(other.startswith(name) for other in shares) > 1 if own_unit else False
+        tag = f"{label if collides else name} {source.tag}".strip()
+        values, reasons = numbers.values[rows], reason_of[rows]
+        for number, reason in enumerate(refused, start=1):
+            log.set_aside(column, rows[reasons == number], tag, reason)
+        sentinels = sentinel_rows(values, options.sentinels)
+        log.set_aside(column, rows[sentinels], tag, "sentinel")
+        if sentinels.any() and options.sentinels is None:
+            shown = listing(f"{value:g}" for value in np.unique(values[sentinels]))
+            log.warn(f"{tag}: {shown} was taken for a sentinel, not a reading. To keep it, set sentinels=[].")
+        values[sentinels] = np.nan
+        censored = rows[reasons == list(refused).index("censored") + 1]
+        readings = Readings(
+            tag, own_unit or source.unit, column, axis, rows, values, {r: numbers.limits[r] for r in censored}
+        )
+        if len(units) > 1:
+            _to_one_unit(readings, unit_of[rows], units, log)
+        readings.unit = "%" if column.percent else readings.unit
+        found.append(readings)
+    return found
+
+
+def _units_by_row(source: Source, numbers: Numbers) -> tuple[np.ndarray, list[str]]:
+    """Each row's index into the units that are written in the cells or in a column of units."""
+    codes, units = (
+        source.units.labels if source.units else (np.zeros(len(numbers.values), dtype=np.int16), [""])
+    )
+    codes, units = codes.copy(), [*map(vocab.unbracketed, units), ""][: len(units) + bool(source.units)]
+    for unit, rows in numbers.units.items():
+        codes[rows] = len(units)
+        units.append(unit)
+    return codes, units
+
+
+def _to_one_unit(readings: Readings, codes: np.ndarray, units: list[str], log: Log) -> None:
+    present = ~np.isnan(readings.values)
+    for code in pd.unique(codes[present] if present.any() else codes):
+        unit, own = units[code], codes == code
+        readings.unit = readings.unit or unit
+        if not unit or vocab.tag_key(unit) == vocab.tag_key(readings.unit) or not present.any():
+            continue
+        if unit == "%" and readings.unit.startswith("%"):
+            continue
+        try:
+            factor, offset = conversion(unit, readings.unit)
+        except InputError:
+            problem = f"{readings.tag} is in {unit!r} here but in {readings.unit!r} above. Give it one unit."
+            raise log.error(readings.rows[own & present][0], readings.column, problem) from None
+        readings.values[own] = readings.values[own] * factor + offset
+        for row in set(readings.limits).intersection(readings.rows[own]):
+            readings.limits[row] = (readings.limits[row][0], readings.limits[row][1] * factor + offset)
+        log.warn(f"{readings.tag}: values in {unit} were converted to {readings.unit}.")

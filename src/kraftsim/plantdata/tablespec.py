@@ -1,0 +1,95 @@
+"""The keys with which a case describes a data file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from kraftsim.core.errors import InputError
+from kraftsim.plantdata.options import ReadOptions, Settings, duration, validated
+
+
+def _stated_duration(value: object) -> float:
+    if isinstance(value, int | float) and value != 0:
+        raise InputError(f"{value} has no unit. Write it as '{value} min', say.")
+    return duration(value)
+
+
+Duration = Annotated[float, BeforeValidator(_stated_duration)]
+Positive = Annotated[Duration, Field(gt=0)]
+
+
+class TagSpec(Settings):
+    tag: str | None = None  # the variable's own name if not given
+    unit: str | None = None
+    delay: Duration = 0.0
+    hold: Positive | None = None
+
+
+class ShutdownSpec(Settings):
+    tag: str
+    below: float | str | None = None
+    above: float | str | None = None
+    settle: Annotated[Duration, Field(ge=0)] = 0.0
+
+
+class SteadySpec(Settings):
+    at_least: Positive
+    within: Annotated[dict[str, float | str], Field(min_length=1)]
+
+
+class TableSpec(ReadOptions):
+    file: str
+    tags: dict[str, TagSpec] | None = None
+    windows: list[tuple[Any, Any]] = Field(default_factory=list)
+    exclude: list[tuple[Any, Any]] = Field(default_factory=list)
+    shutdown: ShutdownSpec | None = None
+    resample: Positive | None = None
+    hold: Positive | None = None
+    frozen: Literal["keep", "drop"] = "keep"
+    steady: SteadySpec | None = None
+
+
+def _flattened(
+    table: object, where: str, variables: Mapping[str, Any], leaves: set[str], prefix: str = ""
+) -> dict[str, Any]:
+    """TOML reads `lime.flow = ...` as a table in a table; this joins the names again."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table with a line for each variable.")
+    flat: dict[str, Any] = {}
+    for key, entry in table.items():
+        name = f"{prefix}{key}"
+        nested = isinstance(entry, Mapping) and entry and name not in variables and leaves.isdisjoint(entry)
+        flat |= _flattened(entry, where, variables, leaves, f"{name}.") if nested else {name: entry}
+    return flat
+
+
+def table_spec(spec: Mapping[str, Any], variables: Mapping[str, Any]) -> TableSpec:
+    if not isinstance(spec, Mapping):
+        raise InputError('Data is given as a table with the key file, such as { file = "export.csv" }.')
+    given = dict(spec)
+    if "tags" in given:
+        given["tags"] = {
+            name: validated(
+                TagSpec, {"tag": str(entry)} if isinstance(entry, str | int) else entry, f"tags.{name}"
+            )
+            for name, entry in _flattened(given["tags"], "tags", variables, set(TagSpec.model_fields)).items()
+        }
+    if "shutdown" in given:
+        given["shutdown"] = rule = validated(ShutdownSpec, given["shutdown"], "shutdown")
+        if rule.below is None and rule.above is None:
+            raise InputError("shutdown needs below or above: the tag's value when the plant is stopped.")
+    if "steady" in given:
+        steady = given["steady"]
+        if isinstance(steady, Mapping) and "within" in steady:
+            steady = {**steady, "within": _flattened(steady["within"], "steady.within", variables, set())}
+        given["steady"] = validated(SteadySpec, steady, "steady")
+    for key in ("windows", "exclude"):
+        spans = given.get(key, [])
+        if not isinstance(spans, list | tuple) or not all(
+            isinstance(s, list | tuple) and len(s) == 2 for s in spans
+        ):
+            raise InputError(f'{key} is a list of pairs, such as [["2024-03-01 06:00", "2024-03-02 18:00"]].')
+    return validated(TableSpec, given)

@@ -1,0 +1,157 @@
+"""Delimited text: its encoding, its delimiter and its cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+
+from kraftsim.core.errors import InputError
+from kraftsim.core.files import unicode_encoding
+from kraftsim.core.progress import progress
+from kraftsim.plantdata.grid import MAX_COLUMNS, Column, Grid, check_size
+from kraftsim.plantdata.header import Kind, kind_of
+from kraftsim.plantdata.options import ReadOptions
+
+_DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_ONE_COLUMN = "\x1f"
+_SAMPLE_CHARACTERS = 200_000
+_SAMPLE_ROWS = 200
+_CHUNK_ROWS = 500  # few enough to stay in the processor's cache
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def read_text(path: Path, content: bytes, options: ReadOptions) -> Grid:
+    if options.sheet is not None:
+        raise InputError(f"{path} is a text file and has no sheets. Leave out the option sheet.")
+    unicode = unicode_encoding(content)
+    encoding = options.encoding or unicode or _code_page(content)
+    source = io.BytesIO(content)
+    errors = "strict" if options.encoding else "replace"
+    stream = io.TextIOWrapper(source, encoding=encoding, errors=errors, newline=None)
+    try:
+        sample = stream.read(_SAMPLE_CHARACTERS).lstrip("\ufeff")
+        _refuse_other_formats(path, sample)
+        delimiter = options.delimiter or _delimiter(sample)
+        stream.seek(0)
+        with progress(f"Reading {path.name}", len(content)) as update:
+            builder = _Builder(path, delimiter)
+            rows = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+            while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+                builder.add(chunk)
+                update(source.tell())
+    except UnicodeError:
+        raise InputError(f"{path} is not in the encoding {encoding}. Change the option encoding.") from None
+    except csv.Error:
+        raise InputError(
+            f"{path}, near row {rows.line_num}: a cell is too long. Look above it for a quotation mark that "
+            "is never closed, or set the option delimiter."
+        ) from None
+    named = "none" if delimiter == _ONE_COLUMN else _DELIMITERS.get(delimiter, delimiter)
+    grid = builder.grid({"format": "text", "encoding": encoding, "delimiter": named})
+    if not (options.encoding or unicode) and encoding != "cp1252":
+        grid.warnings.append(f"The encoding was taken to be {encoding}. If tags look wrong, set encoding.")
+    return grid
+
+
+def _refuse_other_formats(path: Path, sample: str) -> None:
+    if not sample.strip():
+        raise InputError(f"{path} is empty. Export the data again.")
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19]", sample))
+    if controls > 2 + len(sample) // 100 or re.match(r"\s*(<[?!a-zA-Z]|%PDF|\{\s*\"|\[\s*\{)", sample):
+        raise InputError(f"{path} is neither delimited text nor a workbook. Save it as CSV or xlsx.")
+
+
+def _code_page(content: bytes) -> str:
+    """Statistics mislead on a few accented headings, so Western text is recognised by rule."""
+    sample = b"\n".join(line for line in content[:_SAMPLE_CHARACTERS].splitlines() if not line.isascii())
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte
+    if re.search(rb"[\xc0-\xff]{4}|[\x81-\x9f][\x40-\xfc][\x81-\x9f][\x40-\xfc][\x81-\x9f]", sample):
+        from charset_normalizer import from_bytes
+
+        letters = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]+", sample))
+        best = from_bytes(letters, cp_isolation=_OTHER_SCRIPTS).best()
+        return best.encoding if best else "cp1251"
+    central = rb"[A-Za-z][\xb3\xb9\xbf][a-z]|[\x8c\x8d\x8f\x9a\x9c\x9d\x9e\x9f][a-z]|[a-z][\x9c\x9d\x9f]"
+    return "cp1250" if re.search(central, sample) else "cp1252"
+
+
+def _delimiter(sample: str) -> str:
+    """The delimiter that leaves most of the text in cells that are numbers or dates."""
+    declared = re.match(r'"?sep=(.)', sample, re.IGNORECASE)
+    if declared and declared[1] != '"':
+        return declared[1]
+    lines = [line[:2000] for line in sample.split("\n") if line.strip()][:_SAMPLE_ROWS]
+
+    def rows(mark: str) -> list[list[str]]:
+        return [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines]
+
+    def score(mark: str) -> int:
+        cells = (cell.strip() for row in rows(mark) if len(row) > 1 for cell in row)
+        return sum(len(cell) for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.STAMP))
+
+    best = max(_DELIMITERS, key=score)
+    if score(best) == 0:
+        return best if best in lines[-1] else next((d for d in _DELIMITERS if d in lines[-1]), _ONE_COLUMN)
+    if best == ",":
+        # Under a heading with no comma, "204,7" is one number.
+        whole = [kind_of(line.strip()) is Kind.NUMBER for line in lines]
+        first = whole.index(True) if any(whole) else 0
+        undivided = all(
+            number or len(row) == 1 for number, row in zip(whole[first:], rows(",")[first:], strict=True)
+        )
+        if first and undivided and len(rows(",")[first - 1]) == 1:
+            return _ONE_COLUMN
+    return best
+
+
+class _Builder:
+    """Turns rows into columns a chunk at a time, so that the cells never all exist as objects."""
+
+    def __init__(self, path: Path, delimiter: str) -> None:
+        self.path = path
+        self.delimiter = delimiter
+        self.pieces: list[list[str]] = []
+        self.widths: list[int] = []
+
+    def add(self, chunk: list[list[str]]) -> None:
+        height = len(self.widths)
+        self.widths.extend(map(len, chunk))
+        width = max(self.widths[height:])
+        if width > MAX_COLUMNS:  # Excel can pad every row with empty cells.
+            width = max((i + 1 for row in chunk for i, cell in enumerate(row) if cell), default=0)
+        check_size(self.path, len(self.widths), max(width, len(self.pieces), 1))
+        while len(self.pieces) < width:
+            self.pieces.append(["\n" * (height - 1)] if height else [])
+        columns = itertools.zip_longest(*chunk, fillvalue="")
+        for position, pieces in enumerate(self.pieces):
+            cells = next(columns, [""] * len(chunk))
+            text = "\n".join(cells)
+            if text.count("\n") >= len(chunk):
+                text = "\n".join(self._one_line(cell, height + i, position) for i, cell in enumerate(cells))
+            pieces.append(text)
+
+    def _one_line(self, cell: str, row: int, position: int) -> str:
+        later = cell.split("\n")[1:]
+        swallowed = [
+            line.split(self.delimiter) for line in later if line.count(self.delimiter) >= len(self.pieces) - 1
+        ]
+        if any(kind_of(text.strip()) in (Kind.NUMBER, Kind.STAMP) for line in swallowed for text in line):
+            raise InputError(
+                f"{self.path}, row {row + 1}, column {position + 1}: a quotation mark opens here and takes "
+                "in the rows below. Close it or remove it."
+            )
+        return cell.replace("\n", " ")
+
+    def grid(self, detected: dict[str, str]) -> Grid:
+        columns = []
+        for position, pieces in enumerate(self.pieces):
+            columns.append(Column(position, "\n".join(pieces)))
+            pieces.clear()
+        return Grid(columns, len(self.widths), detected, self.delimiter, np.array(self.widths))

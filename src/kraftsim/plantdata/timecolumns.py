@@ -1,0 +1,248 @@
+"""Which columns tell the time, and for which others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kraftsim.core.errors import InputError, unknown_name
+from kraftsim.plantdata import vocabulary as vocab
+from kraftsim.plantdata.fields import Field
+from kraftsim.plantdata.grid import column_letter, shape_of
+from kraftsim.plantdata.header import Kind
+from kraftsim.plantdata.log import Log
+from kraftsim.plantdata.options import ReadOptions
+from kraftsim.plantdata.stamps import stamp_form
+
+# The numbers that can be dates, from 1980 to 2100.
+COUNTED_DATES = {
+    "Excel serial": (29_221, 73_051),
+    "yyyymmdd": (19_800_101, 21_000_101),
+    "Unix seconds": (315e6, 4103e6),
+    "yyyymmddhhmm": (1980e8, 2100e8),
+    "Unix milliseconds": (315e9, 4103e9),
+    "yyyymmddhhmmss": (1980e10, 2100e10),
+}
+DATE, TIME, BOTH, ELAPSED = "date", "time of day", "date and time", "elapsed"
+
+
+@dataclass(eq=False)
+class TimeColumn:
+    field: Field
+    tells: str
+    counted: str = ""  # a key of COUNTED_DATES, or "day fraction" or "hours"; empty for text
+    unit: str = ""  # of elapsed time
+
+
+@dataclass(eq=False)
+class Clock:
+    """A time column, the date column that may go with it, and the columns that it times."""
+
+    main: TimeColumn
+    date: TimeColumn | None
+    fields: list[Field]
+
+    @property
+    def columns(self) -> list[TimeColumn]:
+        return [self.date, self.main] if self.date else [self.main]
+
+
+def _elapsed_unit(field: Field) -> str:
+    """The unit of time in "Time (min)", "time_s" or the row of units. In "Data/Hora" there is none."""
+    name, inside = vocab.split_heading(field.heading)
+    last = vocab.words(name)[-1:] if field.key not in ("datahora", "fechahora") else []
+    in_cell = vocab.words(field.sample[0])[-1:] if field.sample else []
+    in_cell = [word.lstrip("0123456789") for word in in_cell]
+    return next((text for text in (inside, field.unit, *last, *in_cell) if vocab.seconds_in(text)), "")
+
+
+def _counted(numbers: np.ndarray) -> str:
+    fitting = (
+        name
+        for name, (low, high) in COUNTED_DATES.items()
+        if np.mean((numbers >= low) & (numbers <= high)) > 0.7
+    )
+    return next(fitting, "") if len(numbers) else ""
+
+
+def _stamped(field: Field) -> TimeColumn:
+    forms = [form for shape in set(map(shape_of, field.sample)) if (form := stamp_form(shape))]
+    dated = any("day" in form.spans or "first" in form.spans for form in forms)
+    timed = any("hour" in form.spans for form in forms)
+    # A spreadsheet keeps a time of day as a moment of its day zero, and a date as a midnight.
+    if dated and all(
+        cell.startswith(("1899-12-3", "1900-01-0")) or not cell[0].isdigit() for cell in field.sample
+    ):
+        return TimeColumn(field, TIME)
+    return TimeColumn(field, BOTH if dated and timed else DATE if dated else TIME)
+
+
+def _numeric(
+    field: Field, previous: TimeColumn | None, named: bool, unheaded: bool, unit: str | None
+) -> TimeColumn | None:
+    numbers, own_unit = field.rough_numbers(), _elapsed_unit(field)
+    if named and previous and previous.tells == DATE and len(numbers):
+        if numbers.max() < 1 and own_unit.lower() in ("", "hora"):
+            return TimeColumn(field, TIME, "day fraction")
+        if numbers.max() <= 24 and field.key in ("hour", "hora", "hr"):
+            return TimeColumn(field, TIME, "hours")
+    counted = _counted(numbers)
+    heading_words = vocab.words(field.heading)
+    unix = counted.startswith("Unix") and (
+        numbers.min() > 9e8 or not {"unix", "epoch"}.isdisjoint(heading_words)
+    )
+    mentions = any(map(vocab.names_time, heading_words))
+    if counted and not unit and (not own_unit or unix or field.key == "hora"):
+        steps = np.diff(numbers)
+        ordered = (steps >= 0).all() or (steps <= 0).all()
+        if named or (ordered and (unheaded or mentions) and counted == "Excel serial"):
+            whole = counted == "yyyymmdd" or (
+                counted == "Excel serial" and all(c.isdigit() for c in field.sample[:-1])
+            )
+            return TimeColumn(field, DATE if whole else BOTH, counted)
+    other_unit = (vocab.split_unit(field.heading)[1] or field.unit) not in ("", "-") and not own_unit
+    return TimeColumn(field, ELAPSED, unit=unit or own_unit) if named and (unit or not other_unit) else None
+
+
+def _candidates(fields: list[Field], options: ReadOptions, log: Log) -> list[TimeColumn]:
+    chosen = _chosen(fields, options.time_column, log)
+    found: list[TimeColumn] = []
+    unreadable = None
+    for field, following in zip(fields, [*fields[1:], None], strict=True):
+        named = field is chosen or vocab.names_time(field.heading)
+        if field.is_stamped:
+            found.append(_stamped(field))
+        elif 2 * field.kinds[Kind.NUMBER] >= max(1, len(field.sample)):
+            unheaded = not field.heading or (following is not None and not following.heading)
+            unit = options.time_unit if field is chosen or not chosen else None
+            if column := _numeric(field, found[-1] if found else None, named, unheaded, unit):
+                found.append(column)
+        elif named and any(map(str.isdigit, "".join(field.sample))):
+            unreadable = unreadable or field
+    if chosen and all(column.field is not chosen for column in found):
+        unreadable, found = chosen, []
+    if unreadable and all(column.tells in (TIME, ELAPSED) for column in found):
+        cells = unreadable.column.cells()
+        row = next((row for row, cell in enumerate(cells) if cell.strip()), 0)
+        raise log.error(
+            row,
+            unreadable.column,
+            f"{cells[row][:40]!r} is not a date or time that can be read. Write it like 2024-03-31 08:00, "
+            "or set time_column='none' and give start and interval.",
+        )
+    return found if chosen is None else _around(chosen, found)
+
+
+def _chosen(fields: list[Field], name: str | None, log: Log) -> Field | None:
+    if name is None:
+        return None
+    by_key = {vocab.tag_key(column_letter(field.column.position)): field for field in fields}
+    for field in reversed(fields):
+        by_key[vocab.tag_key(vocab.split_heading(field.heading)[0])] = by_key[
+            vocab.tag_key(field.heading)
+        ] = field
+    if vocab.tag_key(name) not in by_key:
+        raise InputError(f"{log.path}: {unknown_name('time_column', name, [f.heading for f in fields])}")
+    return by_key[vocab.tag_key(name)]
+
+
+def _around(chosen: Field, found: list[TimeColumn]) -> list[TimeColumn]:
+    """The chosen column, with the neighbour that completes a date or a time of day."""
+    own = next(column for column in found if column.field is chosen)
+    return [
+        column
+        for column in found
+        if column is own
+        or (
+            {own.tells, column.tells} == {DATE, TIME}
+            and abs(column.field.column.position - chosen.column.position) == 1
+        )
+    ]
+
+
+def _one_clock(run: list[TimeColumn]) -> Clock:
+    """The best that neighbouring time columns offer. UTC is preferred, as it has no repeated hour."""
+    date = next((column for column in run if column.tells == DATE), None)
+    time = next((column for column in run if column.tells == TIME), None)
+    both = [column for column in run if column.tells == BOTH]
+    if time and (date or both):
+        midnights = both and all("00:00" in cell for cell in both[0].field.sample[:-1])
+        if date or midnights:
+            return Clock(time, date or both[0], [])
+    both.sort(key=lambda column: "utc" not in vocab.words(column.field.heading))
+    return Clock(both[0] if both else date or run[0], None, [])
+
+
+def find_clocks(fields: list[Field], options: ReadOptions, log: Log) -> list[Clock]:
+    """The clocks, each with the columns that it times; none for a table of steady points."""
+    if options.time_column == "none":
+        return []
+    found = _candidates(fields, options, log)
+    if any(column.tells in (DATE, BOTH) for column in found):
+        found = [column for column in found if column.tells != ELAPSED]
+    elif options.time_column is None:
+        found = [column for column in found if _runs_through(column, fields)]
+    if not found:
+        return []
+    by_field = {column.field: column for column in found}
+    others = [field for field in fields if field not in by_field]
+    runs: list[list[TimeColumn]] = [[]]
+    for field in fields:
+        if field in by_field:
+            runs[-1].append(by_field[field])
+        elif runs[-1] and not field.is_text:
+            runs.append([])
+    clocks = [_one_clock(run) for run in runs if run]
+    first = next((clock for clock in clocks if clock.date or clock.main.tells != TIME), clocks[0])
+    if (
+        len(clocks) == 2
+        and {clock.main.tells for clock in clocks} == {DATE, TIME}
+        and not any(c.date for c in clocks)
+    ):
+        time = next(clock.main for clock in clocks if clock is not first)
+        if vocab.names_time(time.field.heading):
+            clocks = [first := Clock(time, first.main, [])]
+    clocks = [clock for clock in clocks if clock is first or _times_its_own(clock, first, fields)]
+    _share_out(others, clocks)
+    return [clock for clock in clocks if clock.fields] or clocks[:1]
+
+
+def _runs_through(column: TimeColumn, fields: list[Field]) -> bool:
+    """Whether elapsed time is the table's own, and not a condition of its trials such as a cooking time."""
+    if column.field is fields[0] or column.field.heading == "time":
+        return True
+    if column.tells == TIME:
+        return vocab.names_time(column.field.heading) or len(set(column.field.sample)) == len(
+            column.field.sample
+        )
+    numbers = column.field.rough_numbers()
+    steps = np.diff(numbers)
+    ordered = (steps >= 0).all() or (steps <= 0).all()
+    sample = column.field.sample
+    is_long = any(field.key in vocab.VALUE_WORDS for field in fields)
+    return is_long or bool(ordered and len(set(sample)) > 0.8 * len(sample))
+
+
+def _times_its_own(clock: Clock, first: Clock, fields: list[Field]) -> bool:
+    """Whether a further time column belongs to the tags beside it, and is not a duration or a remark."""
+    field = clock.main.field
+    following = fields[fields.index(field) + 1 :][:1]
+    marked = (
+        not field.heading
+        or any(vocab.names_time(word.rstrip("0123456789")) for word in vocab.words(field.heading))
+        or any(not f.heading or f.key in vocab.VALUE_WORDS or field.key.startswith(f.key) for f in following)
+    )
+    if clock.main.tells == TIME and not clock.date and first.date and marked:
+        clock.date = first.date
+    dated = [bool(c.date or c.main.tells in (DATE, BOTH)) for c in (clock, first)]
+    return marked and dated[0] == dated[1]
+
+
+def _share_out(others: list[Field], clocks: list[Clock]) -> None:
+    places = [clock.main.field.column.position for clock in clocks]
+    positions = [field.column.position for field in others if not field.is_text]
+    time_follows = bool(positions) and positions[0] < places[0] and positions[-1] < places[-1]
+    for field in others:
+        index = int(np.searchsorted(places, field.column.position)) - (not time_follows)
+        clocks[min(max(index, 0), len(clocks) - 1)].fields.append(field)

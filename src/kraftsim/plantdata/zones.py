@@ -1,0 +1,77 @@
+"""Local time, with the hour that autumn repeats and the hour that spring leaves out."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from kraftsim.plantdata.grid import Column
+from kraftsim.plantdata.log import Log
+from kraftsim.plantdata.stamps import DAY, SECOND
+
+_HOUR = 3600 * SECOND
+_AUTUMN_MONTHS = (2, 3, 4, 5, 9, 10, 11)  # of either hemisphere
+
+
+def offsets_in(
+    zone: str, ticks: np.ndarray, wanted: np.ndarray, series: np.ndarray | None, column: Column, log: Log
+) -> np.ndarray:
+    """How far each of the `wanted` local times is ahead of UTC."""
+    rows = np.flatnonzero(wanted)
+    local = pd.DatetimeIndex(ticks[rows].astype("datetime64[us]"))
+    summer, winter = (
+        local.tz_localize(zone, ambiguous=np.full(len(rows), flag), nonexistent="NaT")
+        for flag in (True, False)
+    )
+    if summer.hasnans:
+        skipped = summer.isna().argmax()
+        raise log.error(
+            rows[skipped],
+            column,
+            f"{local[skipped]} does not exist in {zone}, where the clocks went forward. "
+            "If the historian keeps one time all year, leave out timezone.",
+        )
+    earlier, later = np.minimum(summer.asi8, winter.asi8), np.maximum(summer.asi8, winter.asi8)
+    twice = np.flatnonzero(earlier != later)
+    tags = np.zeros(len(rows), dtype=int) if series is None else series[rows]
+    for members in pd.Series(twice).groupby([tags[twice], ticks[rows[twice]] // DAY]).indices.values():
+        own = twice[members]
+        steps = np.diff(ticks[rows[tags == tags[own[0]]]])
+        own = own[::-1] if (steps < 0).sum() > (steps > 0).sum() else own
+        second = _second_pass(ticks[rows[own]])
+        if second is None:
+            raise log.error(
+                rows[own[0]],
+                column,
+                f"{local[own[0]]} came twice in {zone}, and the order of the rows does not tell which is "
+                "which. Export in order of time, or with UTC offsets.",
+            )
+        if not second.any():
+            log.warn(f"The hour of {local[own[0]]} came twice in {zone}; its rows were taken for the first.")
+        earlier[own[second]] = later[own[second]]
+    offsets = np.zeros_like(ticks)
+    offsets[rows] = ticks[rows] - earlier
+    return offsets
+
+
+def _second_pass(ticks: np.ndarray) -> np.ndarray | None:
+    """Which times of a repeated hour come after the change; None if that cannot be told."""
+    steps = np.diff(ticks)
+    for turns in (np.flatnonzero(steps < 0), np.flatnonzero(steps <= 0)):
+        if len(turns) == 1:
+            return np.arange(len(ticks)) > turns[0]
+    if (steps > 0).all():
+        return np.zeros(len(ticks), dtype=bool)
+    paired = len(ticks) % 2 == 0 and (steps[::2] == 0).all() and (steps[1::2] > 0).all()
+    return np.arange(len(ticks)) % 2 == 1 if paired else None
+
+
+def in_autumn_hour(ticks: np.ndarray) -> np.ndarray:
+    """Which local times lie in the small hours of a Sunday on which clocks somewhere may go back."""
+    shifted = pd.DatetimeIndex((ticks + _HOUR).astype("datetime64[us]"))
+    return (
+        (shifted.dayofweek == 6)
+        & (shifted.hour <= 4)
+        & shifted.month.isin(_AUTUMN_MONTHS)
+        & (ticks % DAY > 0)
+    )
