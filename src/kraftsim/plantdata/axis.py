@@ -94,6 +94,8 @@ class AxisReader:
         return stamps
 
     def _counted(self, kind: str, numbers: np.ndarray) -> Stamps:
+        if kind == "hhmm":
+            kind, numbers = "hours", numbers // 100 + numbers % 100 / 60
         low, high = COUNTED_DATES.get(kind, (0, 24))
         valid = (numbers >= low) & (numbers <= high)
         numbers = np.where(valid, numbers, low)

@@ -51,7 +51,8 @@ class Field:
 
     @cached_property
     def labels(self) -> tuple[np.ndarray, list[str]]:
-        return self.column.labels()
+        codes, labels = self.column.labels()
+        return codes, [tidy(label) for label in labels]
 
     @property
     def is_stamped(self) -> bool:
@@ -62,7 +63,7 @@ class Field:
 
     @property
     def is_text(self) -> bool:
-        """Whether it holds names or remarks. A few numbers among many different texts are names too."""
+        """Whether it holds names or remarks."""
         return not self.is_stamped and self.numbers.is_text()
 
     def rough_numbers(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,8 +16,9 @@ MAX_UNPACKED_BYTES = 2_000_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 120_000_000
 
+_BLOCK_CHARACTERS = 1 << 16
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
@@ -31,8 +33,7 @@ def shape_of(text: str) -> str:
 
 
 def split_cells(text: str) -> np.ndarray:
-    cells = text.split("\n")
-    return np.fromiter(cells, dtype=object, count=len(cells))
+    return np.array(text.split("\n"), dtype=object)
 
 
 def column_letter(position: int) -> str:
@@ -61,12 +62,27 @@ class Column:
     numbers: np.ndarray | None = None  # a workbook's own numbers, whose text is empty; NaN elsewhere
     percent: bool = False  # the workbook shows them as percentages, and they are scaled to match
 
-    def cells(self) -> np.ndarray:
-        return split_cells(self.text)
+    def blocks(self) -> Iterator[tuple[slice, str]]:
+        """The rows and text of pieces that are small enough to split into cells."""
+        start = row = 0
+        while start <= len(self.text):
+            end = self.text.find("\n", start + _BLOCK_CHARACTERS)
+            text = self.text[start:end] if end >= 0 else self.text[start:]
+            rows = slice(row, row + text.count("\n") + 1)
+            yield rows, text
+            start, row = start + len(text) + 1, rows.stop
+
+    def cell(self, row: int) -> str:
+        return tidy(self.shown(np.array([row]))[0])
 
     def shown(self, rows: np.ndarray) -> np.ndarray:
         """The cells in `rows` as text, numbers too."""
-        cells = self.cells()[rows]
+        cells, order = np.empty(len(rows), dtype=object), np.argsort(rows, kind="stable")
+        ordered = rows[order]
+        for block, text in self.blocks() if len(rows) else ():
+            first, last = np.searchsorted(ordered, [block.start, block.stop])
+            if first < last:
+                cells[order[first:last]] = split_cells(text)[ordered[first:last] - block.start]
         if self.numbers is not None:
             numbers = self.numbers[rows]
             native = ~np.isnan(numbers)
@@ -87,7 +103,7 @@ class Column:
         """The column without its first `count` cells, and with full-width characters made plain."""
         text = self.text.split("\n", count)[-1]
         if not text.isascii() and b"\xef" in text.encode():
-            text = text.translate(_FULL_WIDTH | _INVISIBLE)
+            text = text.translate(FULL_WIDTH | _INVISIBLE)
         return Column(
             self.position, text, None if self.numbers is None else self.numbers[count:], self.percent
         )
@@ -97,14 +113,23 @@ class Column:
 
     def shapes(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index into a list of shapes. A million cells have a few shapes, each judged once."""
-        codes, shapes = pd.factorize(split_cells(shape_of(self.text)))
-        return codes.astype(np.min_scalar_type(len(shapes))), list(shapes)
+        return _factorized(split_cells(shape_of(text)) for _, text in self.blocks())
 
     def labels(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index into a list of the distinct texts."""
-        cells = self.cells() if self.numbers is None else self.shown(np.arange(len(self.numbers)))
-        codes, labels = pd.factorize(cells)
-        return codes, [tidy(label) for label in labels]
+        if self.numbers is None:
+            return _factorized(split_cells(text) for _, text in self.blocks())
+        return _factorized([self.shown(np.arange(len(self.numbers)))])
+
+
+def _factorized(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, list[str]]:
+    known: dict[str, int] = {}
+    parts = []
+    for cells in blocks:
+        codes, distinct = pd.factorize(cells)
+        numbers = [known.setdefault(cell, len(known)) for cell in distinct]
+        parts.append(np.array(numbers, dtype=np.min_scalar_type(len(known)))[codes])
+    return np.concatenate(parts), list(known)
 
 
 @dataclass

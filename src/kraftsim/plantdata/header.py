@@ -11,11 +11,12 @@ from pathlib import Path
 
 from kraftsim.core.errors import InputError
 from kraftsim.plantdata import vocabulary as vocab
-from kraftsim.plantdata.grid import shape_of
+from kraftsim.plantdata.grid import FULL_WIDTH, shape_of
 from kraftsim.plantdata.numbers import number_form
 from kraftsim.plantdata.stamps import stamp_form
 
 HEAD_ROWS = 300
+_SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _TAG_LIKE = re.compile(r"(?=.*\d)(?=.*[A-Za-z])\S{4,}")
 
 
@@ -35,7 +36,7 @@ def kind_of(cell: str) -> Kind:
 def _kind_of_shape(shape: str) -> Kind:
     if not shape:
         return Kind.EMPTY
-    shape = re.sub(r"\d", "0", shape)
+    shape = shape_of(shape.translate(FULL_WIDTH))
     if number_form(shape):
         return Kind.NUMBER
     if stamp_form(shape):
@@ -68,7 +69,7 @@ def find_header(path: Path, rows: list[list[str]], chosen: int | None) -> Header
     for first in filter(table.starts_data, range(1, len(rows))):
         candidates = [row for row in range(first) if table.could_name(row)]
         if candidates:
-            return table.header(max(candidates, key=lambda row: table.merit(row, candidates, first)), first)
+            return table.header(max(candidates, key=lambda row: table.merit(row, candidates)), first)
     raise InputError(
         f"{path}: no row above the data names the columns. Add a row of tags, or give its number as "
         "header_row."
@@ -81,137 +82,155 @@ class _Head:
     def __init__(self, rows: list[list[str]]) -> None:
         self.rows = rows
         self.kinds = [[kind_of(cell) for cell in row] for row in rows]
-        with_values = [row for row in range(len(rows)) if self.has_values(row)]
-        # Titles hold dates and numbers too, so the columns are judged further down.
-        usable = [row for row in with_values if not vocab.is_summary(next(filter(None, rows[row])))]
-        widest = max((len(list(filter(None, rows[row]))) for row in usable), default=0)
-        usable = [row for row in usable if len(list(filter(None, rows[row]))) >= min(2, widest)]
-        typical = usable[len(usable) // 2 :]
+        self.timed = [
+            any(kind is Kind.TEXT and vocab.names_time(cell) for cell, kind in zip(row, kinds, strict=True))
+            for row, kinds in zip(rows, self.kinds, strict=True)
+        ]
+        self.top, typical = self._typical_rows()
+        self._mark_counted_times()
         counts = [Counter(column) for column in zip(*(self.kinds[row] for row in typical), strict=True)]
+        self.filled = [i for i, n in enumerate(counts) if n[Kind.EMPTY] < len(typical)]
         self.stamped = [
             i for i, n in enumerate(counts) if n[Kind.STAMP] > max(n[Kind.NUMBER], n[Kind.TEXT] - 1)
         ]
-        self.valued = [
-            i
-            for i, n in enumerate(counts)
-            if i not in self.stamped and n[Kind.NUMBER] + n[Kind.STATUS] > max(0, n[Kind.TEXT] - 1)
-        ] or [i for i, n in enumerate(counts) if n[Kind.NUMBER]]
-        self.filled = [i for i, n in enumerate(counts) if n[Kind.EMPTY] < len(typical)]
+        numeric = [
+            i for i, n in enumerate(counts) if n[Kind.NUMBER] + n[Kind.STATUS] and i not in self.stamped
+        ]
+        self.valued = [i for i in numeric if 2 * counts[i][Kind.TEXT] <= len(typical)] or numeric
+        serial = [i for i in numeric if all(_SERIAL.fullmatch(rows[row][i] or "45000") for row in typical)]
+        # A tag may stand over its own time column, with nothing over its values.
+        clocks = self.stamped or serial
+        self.beside = set(clocks) if len(clocks) > 1 or len(self.filled) == 2 else set()
+
+    def _typical_rows(self) -> tuple[int, list[int]]:
+        """A row that the data lie below, and rows that are surely data: titles hold dates and numbers too."""
+        cells = {row: list(filter(None, own)) for row, own in enumerate(self.rows) if self.has_values(row)}
+        least = min(2, max(map(len, cells.values()), default=0))
+        usable = [row for row, own in cells.items() if len(own) >= least and not vocab.is_summary(own[0])]
+        usable = usable or list(cells)
+        wide = (row for row in range(max(usable, default=0)) if sum(map(bool, self.rows[row])) >= least)
+        top = next((row for row in wide if self.timed[row] and row not in cells), 0)
+        if any(self.kinds[row].count(Kind.NUMBER) and Kind.STAMP in self.kinds[row] for row in range(top)):
+            top = 0
+        usable = [row for row in usable if row > top] or usable
+        lower = usable[len(usable) // 2 :]
+        return top, lower if len(lower) > 3 and any(
+            Kind.NUMBER in self.kinds[row] for row in lower
+        ) else usable
+
+    def _mark_counted_times(self) -> None:
+        """Under a heading that names the time, serial dates and elapsed times are stamps too."""
+        for i, heading in enumerate(self.rows[self.top] if self.rows else []):
+            if vocab.names_time(heading) and len(list(filter(None, self.rows[self.top]))) > 1:
+                for kinds in self.kinds[self.top + 1 :]:
+                    kinds[i] = Kind.STAMP if kinds[i] is Kind.NUMBER else kinds[i]
 
     def has_values(self, row: int) -> bool:
         return Kind.NUMBER in self.kinds[row] or Kind.STAMP in self.kinds[row]
 
-    def _is_data(self, row: int) -> bool:
-        kinds = self.kinds[row]
-        if self.stamped:
-            return any(kinds[i] is Kind.STAMP for i in self.stamped)
-        found = [kinds[i] for i in self.valued]
-        return found.count(Kind.NUMBER) > found.count(Kind.TEXT) and not self._is_units(row)
+    def _names(self, row: int) -> list[str]:
+        """What the row says over each column of values."""
+        cells = self.rows[row]
+        over = (cells[i] or (cells[i - 1] if i - 1 in self.beside else "") for i in self.valued)
+        return list(filter(None, over))
 
-    def starts_data(self, row: int) -> bool:
-        """A row like the data, unless a better header follows: a title can hold a date as well."""
-        if not self._is_data(row):
-            return False
-        following = next((r for r in range(row + 1, len(self.rows)) if any(self.rows[r])), None)
-        if following is None or self._is_data(following) or not self.could_name(following):
-            return True
-        return (
-            self._named(following) < max(map(self._named, range(row)))
-            or any(self.rows[following] == self.rows[earlier] for earlier in range(row))
-            or not any(map(self._is_data, range(following, len(self.rows))))
-        )
-
-    def _named(self, row: int) -> int:
+    def _width(self, row: int) -> int:
         return sum(bool(self.rows[row][i]) for i in self.filled)
 
     def _labelled(self, row: int, labels: frozenset[str]) -> bool:
         first = next((i for i, cell in enumerate(self.rows[row]) if cell), 0)
         return vocab.word_key(self.rows[row][first]) in labels and (first not in self.valued or not first)
 
+    def _is_data(self, row: int) -> bool:
+        if self.stamped:
+            return any(self.kinds[row][i] is Kind.STAMP for i in self.stamped)
+        found = [self.kinds[row][i] for i in self.valued]
+        return found.count(Kind.NUMBER) > found.count(Kind.TEXT) and not self._is_units(row)
+
+    def _is_status(self, row: int) -> bool:
+        found = {self.kinds[row][i] for i in self.valued} - {Kind.EMPTY}
+        return found == {Kind.STATUS}
+
     def _is_units(self, row: int) -> bool:
-        cells = [
-            self.rows[row][i]
-            for i in self.valued
-            if self.rows[row][i] and self.kinds[row][i] is not Kind.NUMBER
-        ]
+        cells = self._names(row)
+        if Kind.STAMP in self.kinds[row] or any(kind_of(c) is Kind.NUMBER and c != "1" for c in cells):
+            return False
+        cells = [cell for cell in cells if cell != "1"]
+        if set(cells) <= {"-"} and (self.has_values(row) or not cells):
+            return False
         found = sum(vocab.is_unit(cell) or vocab.unbracketed(cell) != cell for cell in cells)
-        labelled = self._labelled(row, vocab.UNIT_WORDS) and not any(map(vocab.names_time, self.rows[row]))
-        lone_dash = set(cells) <= {"-"} and self.has_values(row)
-        return (
-            bool(cells) and not lone_dash and (2 * found >= len(cells) or (labelled and bool(self.stamped)))
+        labelled = bool(self.stamped) and self._labelled(row, vocab.UNIT_WORDS) and not self.timed[row]
+        return labelled or 2 * found >= len(cells)
+
+    def starts_data(self, row: int) -> bool:
+        """A row like the data, unless a fuller header follows: a title can hold a date as well."""
+        if row <= self.top or not self._is_data(row):
+            return False
+        following = next((r for r in range(row + 1, len(self.rows)) if any(self.rows[r])), row)
+        if self.has_values(following) or not self.could_name(following):
+            return True
+        return self._width(following) <= max(
+            self._width(r) for r in range(row) if not self.has_values(r) or not r
         )
 
     def could_name(self, row: int) -> bool:
         kinds = [self.kinds[row][i] for i in self.filled]
         if Kind.STAMP in kinds or self.rows[row][0].lower().startswith("sep="):
             return False
-        timed = any(map(vocab.names_time, self.rows[row]))
-        texts = kinds.count(Kind.TEXT) + kinds.count(Kind.STATUS)
-        if not texts or (kinds.count(Kind.NUMBER) >= texts and not timed):
-            return False
-        # A tag may stand over its own time column, with nothing over its values.
-        beside = len(self.stamped) > 1 or len(self.filled) == 2
-        covered = sum(
-            bool(self.rows[row][i] or (beside and i - 1 in self.stamped and self.rows[row][i - 1]))
-            for i in self.valued
-        )
-        return 2 * covered > len(self.valued) or (timed and covered > 0)
+        texts, covered = kinds.count(Kind.TEXT) + kinds.count(Kind.STATUS), len(self._names(row))
+        if self.timed[row]:
+            return covered > 0
+        return texts > kinds.count(Kind.NUMBER) and 2 * covered > len(self.valued)
 
-    def merit(self, row: int, candidates: list[int], first: int) -> tuple[object, ...]:
-        cells = self.rows[row]
-        names = [cells[i] for i in self.valued if cells[i]]
-        # Descriptions, units and rows of status text lie under a header, and titles over it.
-        under_header = any(
-            row - 3 <= other < row and self._named(other) >= len(names) for other in candidates
+    def merit(self, row: int, candidates: list[int]) -> tuple[object, ...]:
+        """How much the row looks like the header, with the weightiest sign first."""
+        names, timed, last = self._names(row), self.timed[row], candidates[-1]
+        above = [
+            other for other in candidates if row - 3 <= other < row and len(self._names(other)) >= len(names)
+        ]
+        # "Time, T, F" is a header, though each name could be a unit.
+        short_names = (
+            timed and all(len(name) == 1 for name in names) and not any(self.timed[r] for r in above)
         )
-        status = all(self.kinds[row][i] in (Kind.STATUS, Kind.EMPTY) for i in self.valued) and bool(names)
-        timed = any(map(vocab.names_time, cells))
-        units = self._is_units(row) and not (timed and not self._timed_above(row, candidates))
-        units = units or (
-            self._is_units(row) and all(vocab.is_unit(vocab.unbracketed(n)) and len(n) > 1 for n in names)
-        )
+        generic = all(vocab.word_key(name) in vocab.VALUE_WORDS | vocab.QUALITY_WORDS for name in names)
+        several = len(names) > 1
         return (
-            not (under_header and (units or status)),
+            timed or not self.has_values(row),
+            not (above and ((self._is_units(row) and not short_names) or self._is_status(row))),
+            not any(self.has_values(between) for between in range(row + 1, last)) or timed,
             not self._labelled(row, vocab.DESCRIPTION_WORDS),
-            len(names) >= len(self.valued)
-            or not any(self._named(other) > self._named(row) for other in candidates),
-            timed and all(vocab.word_key(name) in vocab.VALUE_WORDS | vocab.QUALITY_WORDS for name in names),
-            len(self.valued) > 1 and self._labelled(row, vocab.TAG_WORDS),
-            len(names) > 1 and all(_TAG_LIKE.fullmatch(vocab.split_unit(name)[0]) for name in names),
+            len(names) >= len(self.valued) or self._width(row) == max(map(self._width, candidates)),
+            timed and generic,
+            several and self._labelled(row, vocab.TAG_WORDS) and self._width(row) >= self._width(last),
+            several and all(_TAG_LIKE.fullmatch(vocab.split_unit(name)[0]) for name in names),
             timed,
-            all(any(self.rows[between]) for between in range(row, max(candidates) + 1)),
-            self._named(row),
-            row,
+            all(any(self.rows[between]) for between in range(row, last)),
+            self._width(row),
+            # Descriptions follow the tags; but over a single column, a title is as wide as the header.
+            -row
+            if several and len(set(names)) == len(names) and len(self.filled) > 2
+            else row - len(self.rows),
         )
-
-    def _timed_above(self, row: int, candidates: list[int]) -> bool:
-        return any(any(map(vocab.names_time, self.rows[other])) for other in candidates if other < row)
 
     def header(self, row: int, first: int) -> Header:
-        names = list(self.rows[row])
-        nearby = [r for r in range(row - 1, max(row - 4, -1), -1) if any(self.rows[r])]
-        under = [r for r in range(row + 1, first) if any(self.rows[r])]
-        units_row = next((r for r in under if self._is_units(r)), None)
-        if units_row is None:
-            units_row = next(
-                (r for r in nearby if self._is_units(r) and len(self.valued) > 1 and self._named(r) > 1), None
-            )
-        units = (
-            [""] * len(names) if units_row is None else [vocab.unbracketed(c) for c in self.rows[units_row]]
-        )
-        # Whatever holds a value is data, so that a first row with a fault is reported and not skipped.
-        statuses = [
-            r for r in under if all(self.kinds[r][i] in (Kind.STATUS, Kind.EMPTY) for i in self.valued)
-        ]
-        data = [
-            r
-            for r in under
-            if r > (units_row or 0) and (self.has_values(r) or (r in statuses and not self.stamped))
-        ]
-        over = [r for r in nearby if r != units_row and not self._labelled(r, vocab.DESCRIPTION_WORDS)]
-        over.sort(key=lambda r: -sum(bool(_TAG_LIKE.fullmatch(cell)) for cell in self.rows[r]))
+        names, blank = list(self.rows[row]), [""] * len(self.rows[row])
         if names[0].startswith("#") and len(names[0]) > 1:
             names[0] = names[0].lstrip("# ")
-        return Header(
-            row, min([first, *data]), names, units, self.rows[over[0]] if over else [""] * len(names)
+        over = [r for r in range(row - 1, max(row - 4, -1), -1) if any(self.rows[r])]
+        under = [r for r in range(row + 1, first) if any(self.rows[r])]
+        units_row = next(
+            filter(self._is_units, [*under, *(r for r in over if len(self._names(r)) > 1)]), None
         )
+        units = blank if units_row is None else [vocab.unbracketed(cell) for cell in self.rows[units_row]]
+        # Whatever holds a value is data, so that a first row with a fault is reported and not skipped.
+        data = [r for r in under if self.has_values(r) or (self._is_status(r) and not self.stamped)]
+        body = min([first, *(r for r in data if r > (units_row or 0))])
+        over = [r for r in over if r != units_row and not self._labelled(r, vocab.DESCRIPTION_WORDS)]
+        over.sort(
+            key=lambda r: (
+                self.has_values(r),
+                -self._width(r),
+                -sum(map(bool, map(_TAG_LIKE.fullmatch, self.rows[r]))),
+            )
+        )
+        return Header(row, body, names, units, self.rows[over[0]] if over else blank)

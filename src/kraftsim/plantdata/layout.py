@@ -43,7 +43,7 @@ class Layout:
         codes, labels = self.keys[0].labels
         for key in self.keys[1:]:
             more, names = key.labels
-            codes, pairs = pd.factorize(codes * len(names) + more)
+            codes, pairs = pd.factorize(codes.astype(np.int64) * len(names) + more)
             labels = [f"{labels[pair // len(names)]} {names[pair % len(names)]}".strip() for pair in pairs]
         merged, _ = pd.factorize(np.array([vocab.tag_key(label) for label in labels], dtype=object))
         return merged[codes], [labels[first] for first in np.unique(merged, return_index=True)[1]]
@@ -64,7 +64,28 @@ def find_layout(fields: list[Field], clocks: list[Clock], log: Log) -> Layout:
 def _repeats(clock: Clock, keys: list[Field]) -> float:
     """The share of the rows whose time and `keys` are those of an earlier row."""
     columns = [column.field for column in clock.columns] + keys
-    return float(pd.DataFrame({i: column.labels[0] for i, column in enumerate(columns)}).duplicated().mean())
+    return float(
+        pd.DataFrame({i: column.column.labels()[0] for i, column in enumerate(columns)}).duplicated().mean()
+    )
+
+
+def _tag_columns(headed: list[Field], texts: list[Field], values: list[Field], clock: Clock) -> list[Field]:
+    """The columns that say which tag a row is about. `headed` are those whose heading may mean "tag"."""
+    generic = values[0].key in vocab.VALUE_WORDS
+    mentioning = [f for f in texts if not vocab.TAG_WORDS.isdisjoint(vocab.words(f.heading))]
+    keys = (
+        (headed or mentioning)[:1]
+        if generic
+        else [f for f in headed[:1] if "tag" in f.key and len(values) == 1]
+    )
+    # Where times repeat, a sampling point, say, may tell their rows apart.
+    others = [
+        f for f in texts if f not in keys and 2 * len(set(map(vocab.tag_key, f.sample))) <= len(f.sample) + 1
+    ]
+    if (others or (headed and not keys)) and (repeats := _repeats(clock, keys)) > 0.3:
+        tried = [f for f in headed if f.is_text and f not in keys] + others
+        keys = [f for f in tried if _repeats(clock, [*keys, f]) < repeats / 3][:1] + keys
+    return keys
 
 
 def _long(fields: list[Field], clock: Clock, log: Log) -> Layout | None:
@@ -79,35 +100,24 @@ def _long(fields: list[Field], clock: Clock, log: Log) -> Layout | None:
     values = [f for f in numeric if f.key in vocab.VALUE_WORDS][:1] or numeric
     if not values or not (headed or texts):
         return None
-    plainly = headed and len(values) == 1 and (headed[0].is_text or values[0].key in vocab.VALUE_WORDS)
-    if plainly and (
-        "tag" in headed[0].key or len(set(headed[0].sample)) < len(headed[0].sample) or _repeats(clock, [])
-    ):
-        keys = headed[:1]
-    elif (
-        texts
-        and values[0].key in vocab.VALUE_WORDS
-        and (named := [f for f in texts if any(w in vocab.TAG_WORDS for w in vocab.words(f.heading))])
-    ):
-        keys = named[:1]
-    else:
-        keys = []
-    # A sampling point, say, may be needed to tell apart the rows of one time.
-    others = [f for f in texts if f not in keys and 2 * len(set(f.sample)) <= len(f.sample) + 1]
-    if others and (repeats := _repeats(clock, keys)) > 0.3:
-        keys = [f for f in others if _repeats(clock, [*keys, f]) < repeats / 3][:1] + keys
+    keys = _tag_columns(headed, texts, values, clock)
     if not keys:
         return None
     if unused := [f.heading for f in numeric if f not in values and f not in keys]:
         log.warn(
             f"The table is long, and its values are in {values[0].heading!r}. Not read: {listing(unused)}."
         )
+    # Under "Time, Liquor, EA" the tags are "Green EA" and "White EA".
+    labels_suffice = len(values) == 1 and (
+        values[0].key in vocab.VALUE_WORDS
+        or keys[-1] in headed
+        or any(map(str.isdigit, "".join(keys[-1].sample)))
+    )
     sources = []
     for value in values:
         name, unit = vocab.split_unit(value.heading)
-        sources.append(
-            Source(value, clock, name if len(values) > 1 else "", unit or value.unit, qualities, units)
-        )
+        unit = unit or ("" if units else value.unit)
+        sources.append(Source(value, clock, "" if labels_suffice else name, unit, qualities, units))
     return Layout("long", sources, [f for f in texts if f not in keys], keys)
 
 
@@ -119,7 +129,11 @@ def _add_wide(layout: Layout, clock: Clock | None, fields: list[Field], alone: b
         stem = quality_stem(column)
         about = [s for s in sources if stem and stem in (vocab.word_key(s.tag), s.field.key)]
         in_group = bool(sources) and (not alone or sources[-1].field.key in vocab.VALUE_WORDS)
-        if about and (speaks_of_quality(column) or "status" not in column.key):
+        # "Pump status" may be on or off, which is no judgement of "Pump".
+        if about and (
+            speaks_of_quality(column)
+            or not ("status" in column.key and (column.is_text or column.numbers.has_numbers()))
+        ):
             about[-1].qualities.append(column)
         elif stem == "" and (
             speaks_of_quality(column)
@@ -136,11 +150,17 @@ def _add_wide(layout: Layout, clock: Clock | None, fields: list[Field], alone: b
             and (column.is_text or not column.numbers.has_numbers())
         ):
             sources[-1].units = column
-        elif column.is_text or column.is_stamped:
+        elif (
+            column.is_text
+            or column.is_stamped
+            or (vocab.names_time(column.heading) and not column.numbers.has_numbers())
+        ):
             layout.texts.append(column)
         elif name := _name(column, clock, alone, first=not sources):
             tag, unit = vocab.split_unit(name)
             unit = unit or vocab.split_unit(column.heading)[1] or column.unit
+            if clock and not column.heading and not sources:
+                unit = unit or clock.main.field.unit
             sources.append(Source(column, clock, tag, unit))
             waiting.append(sources[-1])
         else:

@@ -42,12 +42,15 @@ def common_axis(tags: list[Readings], log: Log) -> Axis:
 
 def merged(tags: list[Readings], repeated: str | None, log: Log) -> pd.DataFrame:
     # The tags of a wide table share their rows, which are then sorted only once.
-    ticks = {id(readings.rows): readings for readings in tags}
-    times = {key: readings.axis.ticks[readings.rows] for key, readings in ticks.items()}
-    index = np.unique(np.concatenate(list(times.values())))
+    by_rows = {id(readings.rows): readings for readings in tags}
+    times = {key: readings.axis.ticks[readings.rows] for key, readings in by_rows.items()}
+    index = np.sort(np.concatenate(list(times.values())), kind="stable")  # Much quicker than np.unique.
+    index = index[np.append(True, index[1:] != index[:-1])]
     check_size(log.path, len(index), len(tags))
     places = {key: np.searchsorted(index, own) for key, own in times.items()}
     distinct = {key: _note_order(own, log) for key, own in places.items()}
+    for key, own in times.items():
+        _note_steps_back(own, by_rows[key].axis, log)
     table = np.full((len(tags), len(index)), np.nan)
     for target, readings in zip(table, tags, strict=True):
         if distinct[id(readings.rows)]:
@@ -64,6 +67,21 @@ def _note_order(places: np.ndarray, log: Log) -> bool:
     if (steps < 0).any():
         log.detected["row order"] = "newest first" if (steps <= 0).all() else "out of order, and sorted"
     return bool(np.bincount(places).max(initial=0) <= 1)
+
+
+def _note_steps_back(ticks: np.ndarray, axis: Axis, log: Log) -> None:
+    """Irregular readings pass the repeated hour with no time coming twice."""
+    back = np.flatnonzero(np.diff(ticks) < 0)
+    if (
+        axis.dated
+        and axis.zone is None
+        and len(back)
+        and in_autumn_hour(ticks[np.append(back, back + 1)]).all()
+    ):
+        log.warn(
+            f"The clock steps back after {axis.index(ticks[back])[0]}, as when daylight saving ends, and "
+            "the rows were sorted. Set timezone to keep the two hours apart."
+        )
 
 
 def _fill_repeated(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -124,7 +125,7 @@ class NumberColumn:
 
     def _fault(self, log: Log, wanted: Sequence[object], problem: str) -> InputError:
         row = self._rows(wanted)[0]
-        return log.error(row, self.column, f"{shorten(self.column.cells()[row].strip())!r} {problem}")
+        return log.error(row, self.column, f"{shorten(self.column.cell(row))!r} {problem}")
 
     def _mark(self, file_mark: str | None, stated: bool, log: Log) -> str:
         if stated and file_mark:
@@ -156,9 +157,11 @@ class NumberColumn:
         mark, native = self._mark(file_mark, stated, log), self.column.numbers
         result = Numbers(np.full(len(self.codes), np.nan) if native is None else native.copy())
         simple = [bool(form and form.bare and mark in form.marks) for form in self.forms]
-        if any(simple):
-            rows = slice(None) if all(simple) else self._rows(simple)
-            result.values[rows] = split_cells(_plain(self.column.text, mark))[rows].astype(float)
+        is_simple = np.array(simple)[self.codes]
+        for block, text in self.column.blocks() if any(simple) else ():
+            own = is_simple[block]
+            cells = itertools.compress(_plain(text, mark).split("\n"), own.tobytes())
+            result.values[block][own] = np.fromiter(map(float, cells), dtype=float)
         dressed = self._rows([form and not plain for form, plain in zip(self.forms, simple, strict=True)])
         if len(dressed):
             self._read_dressed(dressed, mark, result)
@@ -178,7 +181,7 @@ class NumberColumn:
 
     def _read_dressed(self, rows: np.ndarray, mark: str, result: Numbers) -> None:
         """Cells with a bound, a unit, brackets or the other decimal mark."""
-        cells, codes = self.column.cells()[rows], self.codes[rows]
+        cells, codes = self.column.shown(rows), self.codes[rows]
         spellings: dict[str, str] = {}
         for code in np.unique(codes):
             if (form := self.forms[code]) is None:

@@ -26,7 +26,7 @@ _GOOD_OPC = range(192, 220)
 
 def quality_stem(field: Field) -> str | None:
     """The tag that a heading such as "FI-101 quality" is about: empty for "Quality", else None."""
-    if "q" in vocab.words(field.heading) and not speaks_of_quality(field):  # Q is more often a flow.
+    if vocab.words(field.heading)[:1] == ["q"] and not speaks_of_quality(field):  # Q is more often a flow.
         return None
     if field.key in vocab.QUALITY_WORDS:
         return ""
@@ -56,6 +56,12 @@ def speaks_of_quality(field: Field) -> bool:
     return worded or "192" in keys or field.key in ("questionable", "isgood", "percentgood")
 
 
+def shared_codes(fields: list[Field]) -> list[str | int] | None:
+    """OPC's good codes, if the file uses them: a column that is all zeros is then all bad."""
+    keys = {_key(label) for field in dict.fromkeys(fields) for label in field.labels[1]}
+    return [*_GOOD_OPC, *(key for key in keys if _GOOD.fullmatch(key))] if "192" in keys else None
+
+
 def bad_rows(field: Field, rows: np.ndarray, stated: list[str | int] | None, log: Log) -> np.ndarray:
     """For every row, whether the quality column condemns it. Only `rows` hold data."""
     codes, labels = field.labels
@@ -68,7 +74,7 @@ def bad_rows(field: Field, rows: np.ndarray, stated: list[str | int] | None, log
             row,
             field.column,
             f"it is ambiguous which of the qualities {listing(sorted(used))} mean good. "
-            f"List them in the option good_quality, such as good_quality=[{min(used)!r}].",
+            "List the good ones in the option good_quality.",
         )
     shown = sorted({label for label, key in zip(labels, keys, strict=True) if key in good & used})
     log.detected.setdefault("good quality", listing(shown) or "none")

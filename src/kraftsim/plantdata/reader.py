@@ -22,6 +22,7 @@ from kraftsim.plantdata.log import Log
 from kraftsim.plantdata.merging import Readings, common_axis, merged
 from kraftsim.plantdata.numbers import file_mark
 from kraftsim.plantdata.options import ReadOptions, duration, validated
+from kraftsim.plantdata.quality import shared_codes
 from kraftsim.plantdata.readings import readings_of
 from kraftsim.plantdata.rows import check_widths, plain_rows, untimed_rows
 from kraftsim.plantdata.screening import frozen_runs
@@ -124,6 +125,12 @@ def read_with(path: Path, options: ReadOptions) -> PlantData:
     timed = bool(clocks or options.interval)
     if not timed:
         frame = frame.reset_index(drop=True)
+        if (
+            len(frame) > 3
+            and frame.iloc[-1].any()
+            and np.allclose(frame.iloc[:-1].sum(), frame.iloc[-1], atol=0)
+        ):
+            log.warn("The last row is the sum of the others. If it is a row of totals, label it 'Total'.")
     frozen = frozen_runs(frame if timed else frame.iloc[:0])
     set_aside = log.set_aside_table()
     _warn_of_losses(set_aside, frozen, log)
@@ -145,6 +152,9 @@ def _read_tags(
     numeric += [c.field for clock in clocks for c in clock.columns if not c.field.is_stamped]
     mark = options.decimal or file_mark([field.numbers for field in numeric], delimiter, log)
     series, names = layout.series() if layout.keys else (None, [""])
+    if options.good_quality is None:
+        codes = shared_codes([field for source in layout.sources for field in source.qualities])
+        options = options.model_copy(update={"good_quality": codes})
     times = AxisReader(clocks, options, mark, log)
     tags = []
     groups: list[Clock | None] = [*dict.fromkeys(source.clock for source in layout.sources)]

@@ -67,7 +67,10 @@ def _units_by_row(source: Source, numbers: Numbers) -> tuple[np.ndarray, list[st
     codes, units = (
         source.units.labels if source.units else (np.zeros(len(numbers.values), dtype=np.int16), [""])
     )
-    codes, units = codes.copy(), [*map(vocab.unbracketed, units), ""][: len(units) + bool(source.units)]
+    codes, units = (
+        codes.astype(np.int32),
+        [*map(vocab.unbracketed, units), ""][: len(units) + bool(source.units)],
+    )
     for unit, rows in numbers.units.items():
         codes[rows] = len(units)
         units.append(unit)

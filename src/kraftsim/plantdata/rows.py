@@ -29,7 +29,8 @@ def check_widths(grid: Grid, header: Header, layout: Layout, log: Log) -> None:
     """A stray delimiter moves values under the wrong tags, so a row with too many cells stops the reading."""
     for field in layout.unnamed:
         rows = np.flatnonzero(_has_number(field))
-        if len(rows) and grid.widths is not None and field.column.position >= grid.widths[header.row]:
+        beyond = not any(header.names[field.column.position :])
+        if len(rows) and grid.widths is not None and beyond:
             raise log.error(
                 rows[0],
                 field.column,
@@ -114,7 +115,7 @@ def plain_rows(layout: Layout, log: Log) -> tuple[np.ndarray, dict[str, np.ndarr
         fields[0].numbers.codes
     ]
     # Totals and notes end a table; higher up, "Max load" is the name of a trial.
-    end = np.flatnonzero(numeric & ~summary).max(initial=len(valid))
+    end = np.flatnonzero(numeric & ~summary).max(initial=0)
     below = valid & (np.arange(len(valid)) > end)
     reasons = {
         "totals row": np.flatnonzero(below & summary),

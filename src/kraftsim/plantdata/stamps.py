@@ -8,13 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from kraftsim.core.errors import shorten
-from kraftsim.plantdata.grid import Column
+from kraftsim.plantdata.grid import Column, split_cells
 from kraftsim.plantdata.log import Log
 from kraftsim.plantdata.vocabulary import MONTHS, ZONES, word_key
 
 SECOND = 1_000_000  # Times are whole microseconds.
 DAY = 86_400 * SECOND
 
+_FIRST_YEAR = 1899
+_MONTH_STARTS = (
+    np.arange("1899-01", "2200-02", dtype="datetime64[M]").astype("datetime64[D]").astype(np.int64)
+)
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _GAP = r"(?:\s+del?\s+|[-/.,\s]{0,3})"
 _YEAR = r"(?P<year>0000|00)(?![0:])"
@@ -33,7 +37,7 @@ _DATES = [
     )
 ]
 _ZONE = (
-    r"\s*\(?(?:(?P<zone>(?-i:[A-Z]{1,4}))?\s*(?:(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?)\)?"
+    r"\s*\(?(?:(?P<zone>(?-i:[A-Z]{1,4})(?![a-z]))?\s*(?:(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?)\)?"
     r"\s*(?:\[?(?P<region>[A-Za-z]+/[A-Za-z_/-]+)\]?)?\s*"
 )
 _HALF = r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?"
@@ -60,6 +64,7 @@ _FIELDS = (
     "zone_hour",
     "zone_minute",
 )
+_WIDE_FIELDS = ("year", "hour", "fraction")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -126,17 +131,21 @@ class StampColumn:
     def __init__(self, column: Column) -> None:
         self.column = column
         codes, shapes = column.shapes()
-        cells = column.cells()
         forms = [stamp_form(shape) for shape in shapes]
         self.forms = [form for form in forms if form]
-        self.fields = {name: np.full(len(codes), -1, dtype=np.int32) for name in _FIELDS}
+        self.fields: dict[str, np.ndarray] = {
+            name: np.full(len(codes), -1, dtype=np.int32 if name in _WIDE_FIELDS else np.int16)
+            for name in _FIELDS
+        }
         self.half = np.zeros(len(codes), dtype=np.int8)  # 1 before noon, 2 after
         self.offset = np.zeros(len(codes), dtype=np.int64)
         self.has_offset = np.zeros(len(codes), dtype=bool)
-        for code, form in enumerate(forms):
-            if form:
-                rows = np.flatnonzero(codes == code)
-                self._take(form, rows, cells[rows])
+        for block, text in column.blocks():
+            cells = split_cells(text)
+            for code in np.unique(codes[block]):
+                if form := forms[code]:
+                    rows = np.flatnonzero(codes[block] == code)
+                    self._take(form, rows + block.start, cells[rows])
 
     def _take(self, form: StampForm, rows: np.ndarray, cells: np.ndarray) -> None:
         text = "".join(cells).encode("ascii", "replace")
@@ -165,13 +174,20 @@ class StampColumn:
             day = np.where(open_order, first if order == "dmy" else second, day)
         month = np.where(open_order, first if order == "mdy" else second, month)
         year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-        begin, end = (start.astype("datetime64[D]").astype(np.int64) for start in (months, months + 1))
-        wrong = (month < 1) | (month > 12) | (day < 1) | (day > end - begin) | (year < 1899) | (year > 2200)
+        months = (12 * (year.astype(np.int32) - _FIRST_YEAR) + month - 1).clip(0, len(_MONTH_STARTS) - 2)
+        begin, end = _MONTH_STARTS[months], _MONTH_STARTS[months + 1]
+        wrong = (
+            (month < 1)
+            | (month > 12)
+            | (day < 1)
+            | (day > end - begin)
+            | (year < _FIRST_YEAR)
+            | (year > 2199)
+        )
         return begin + day - 1, wrong & (self.fields["year"] >= 0)
 
     def quote(self, row: int) -> str:
-        return repr(shorten(self.column.cells()[row].strip()))
+        return repr(shorten(self.column.cell(row)))
 
     def read(self, order: str, log: Log) -> Stamps:
         days, wrong = self.days(order)

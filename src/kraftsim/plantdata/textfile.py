@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import csv
 import io
 import itertools
@@ -13,7 +14,7 @@ import numpy as np
 from kraftsim.core.errors import InputError
 from kraftsim.core.files import unicode_encoding
 from kraftsim.core.progress import progress
-from kraftsim.plantdata.grid import MAX_COLUMNS, Column, Grid, check_size
+from kraftsim.plantdata.grid import MAX_COLUMNS, Column, Grid, check_size, column_letter
 from kraftsim.plantdata.header import Kind, kind_of
 from kraftsim.plantdata.options import ReadOptions
 
@@ -93,7 +94,9 @@ def _delimiter(sample: str) -> str:
         return [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines]
 
     def score(mark: str) -> int:
-        cells = (cell.strip() for row in rows(mark) if len(row) > 1 for cell in row)
+        cells = (
+            cell.strip() for row in rows(mark) if len(row) > 1 for cell in row if "\t" not in cell.strip()
+        )
         return sum(len(cell) for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.STAMP))
 
     best = max(_DELIMITERS, key=score)
@@ -118,7 +121,7 @@ class _Builder:
         self.path = path
         self.delimiter = delimiter
         self.pieces: list[list[str]] = []
-        self.widths: list[int] = []
+        self.widths = array.array("i")
 
     def add(self, chunk: list[list[str]]) -> None:
         height = len(self.widths)
@@ -144,8 +147,8 @@ class _Builder:
         ]
         if any(kind_of(text.strip()) in (Kind.NUMBER, Kind.STAMP) for line in swallowed for text in line):
             raise InputError(
-                f"{self.path}, row {row + 1}, column {position + 1}: a quotation mark opens here and takes "
-                "in the rows below. Close it or remove it."
+                f"{self.path}, row {row + 1}, column {column_letter(position)}: a quotation mark opens "
+                "here and takes in the rows below. Close it or remove it."
             )
         return cell.replace("\n", " ")
 

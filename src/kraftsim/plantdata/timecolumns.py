@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from kraftsim.core.errors import InputError, unknown_name
 from kraftsim.plantdata import vocabulary as vocab
 from kraftsim.plantdata.fields import Field
-from kraftsim.plantdata.grid import column_letter, shape_of
-from kraftsim.plantdata.header import Kind
+from kraftsim.plantdata.grid import column_letter, shape_of, split_cells
+from kraftsim.plantdata.header import Kind, kind_of
 from kraftsim.plantdata.log import Log
 from kraftsim.plantdata.options import ReadOptions
 from kraftsim.plantdata.stamps import stamp_form
@@ -24,6 +25,7 @@ COUNTED_DATES = {
     "Unix milliseconds": (315e9, 4103e9),
     "yyyymmddhhmmss": (1980e10, 2100e10),
 }
+_DAY_ZERO = ("1899-12-3", "1900-01-0")
 DATE, TIME, BOTH, ELAPSED = "date", "time of day", "date and time", "elapsed"
 
 
@@ -31,7 +33,7 @@ DATE, TIME, BOTH, ELAPSED = "date", "time of day", "date and time", "elapsed"
 class TimeColumn:
     field: Field
     tells: str
-    counted: str = ""  # a key of COUNTED_DATES, or "day fraction" or "hours"; empty for text
+    counted: str = ""  # a key of COUNTED_DATES, or "day fraction", "hours" or "hhmm"; empty for text
     unit: str = ""  # of elapsed time
 
 
@@ -51,7 +53,7 @@ class Clock:
 def _elapsed_unit(field: Field) -> str:
     """The unit of time in "Time (min)", "time_s" or the row of units. In "Data/Hora" there is none."""
     name, inside = vocab.split_heading(field.heading)
-    last = vocab.words(name)[-1:] if field.key not in ("datahora", "fechahora") else []
+    last = [] if field.key.startswith(("data", "date", "fecha")) else vocab.words(name)[-1:]
     in_cell = vocab.words(field.sample[0])[-1:] if field.sample else []
     in_cell = [word.lstrip("0123456789") for word in in_cell]
     return next((text for text in (inside, field.unit, *last, *in_cell) if vocab.seconds_in(text)), "")
@@ -70,10 +72,8 @@ def _stamped(field: Field) -> TimeColumn:
     forms = [form for shape in set(map(shape_of, field.sample)) if (form := stamp_form(shape))]
     dated = any("day" in form.spans or "first" in form.spans for form in forms)
     timed = any("hour" in form.spans for form in forms)
-    # A spreadsheet keeps a time of day as a moment of its day zero, and a date as a midnight.
-    if dated and all(
-        cell.startswith(("1899-12-3", "1900-01-0")) or not cell[0].isdigit() for cell in field.sample
-    ):
+    # A spreadsheet keeps a time of day as a moment of its day zero.
+    if dated and all(cell.startswith(_DAY_ZERO) for cell in field.sample if kind_of(cell) is Kind.STAMP):
         return TimeColumn(field, TIME)
     return TimeColumn(field, BOTH if dated and timed else DATE if dated else TIME)
 
@@ -87,6 +87,8 @@ def _numeric(
             return TimeColumn(field, TIME, "day fraction")
         if numbers.max() <= 24 and field.key in ("hour", "hora", "hr"):
             return TimeColumn(field, TIME, "hours")
+        if not own_unit and all(re.fullmatch(r"0|([01]?\d|2[0-4])[0-5]\d", cell) for cell in field.sample):
+            return TimeColumn(field, TIME, "hhmm")
     counted = _counted(numbers)
     heading_words = vocab.words(field.heading)
     unix = counted.startswith("Unix") and (
@@ -123,7 +125,7 @@ def _candidates(fields: list[Field], options: ReadOptions, log: Log) -> list[Tim
     if chosen and all(column.field is not chosen for column in found):
         unreadable, found = chosen, []
     if unreadable and all(column.tells in (TIME, ELAPSED) for column in found):
-        cells = unreadable.column.cells()
+        cells = split_cells(unreadable.column.text)
         row = next((row for row, cell in enumerate(cells) if cell.strip()), 0)
         raise log.error(
             row,
@@ -180,7 +182,10 @@ def find_clocks(fields: list[Field], options: ReadOptions, log: Log) -> list[Clo
         return []
     found = _candidates(fields, options, log)
     if any(column.tells in (DATE, BOTH) for column in found):
-        found = [column for column in found if column.tells != ELAPSED]
+        written = any(column.tells != ELAPSED and not column.counted for column in found)
+        # Beside written dates, a running total in the range of serial dates is not taken for one.
+        guessed = [c for c in found if written and c.counted and not vocab.names_time(c.field.heading)]
+        found = [column for column in found if column.tells != ELAPSED and column not in guessed]
     elif options.time_column is None:
         found = [column for column in found if _runs_through(column, fields)]
     if not found:

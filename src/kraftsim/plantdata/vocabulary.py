@@ -45,7 +45,7 @@ DESCRIPTION_WORDS = _set("description descriptor desc descricao descripcion")
 _TIME_WORDS = _set(
     "time times timestamp timestamps datetime date dates stamp clock elapsed epoch data hora horario "
     "datahora fecha fechahora tempo tiempo decorrido transcurrido datum zeit zeitstempel uhrzeit temps "
-    "tid aika"
+    "tid aika periodo instante"
 )
 _TIME_FILLERS = _set(
     "and of e y de da do del day local utc gmt sample sampled sampling event run since start serial excel "
@@ -57,8 +57,8 @@ _SUMMARY_WORDS = _set(
 )
 _STATUS = re.compile(
     r"#.*|\[-?\d+\].*|[-–—?*.]+|n[./]?[ads]\.?|[+-]?(nan|inf|infinity)|null|none|nil|"
-    r".*\b(bad|timeout|shut ?down|"
-    r"fail(ed|ure)?|error|erro|no (good )?data|no sample|no result|offline|off scan|scan off|intf shut|"
+    r".*\b(bad|timeout|shut ?down|down|parad[oa]|no lab data|comm|"
+    r"fail(ed|ure)?|error|erro|no (good )?data|no sample|no result|off-?line|off scan|scan off|intf shut|"
     r"(over|under) ?range|out of serv\w*|pt created|configure|not connect\w*|invalid\w*|missing|falha|falla|"
     r"sem dados?|sin datos?|ruim)\b.*",
     re.IGNORECASE,
@@ -78,7 +78,7 @@ _UNIT_NAMES = _set(
     "m cm mm um μm km in ft l ml dm gal kg g mg t ton tonne lb lbs klb adt bdt odt tsa mol kmol mmol k c "
     "f oc degc degf deg degree degrees celsius kelvin pa kpa mpa kpag bar barg bara mbar psi psig psia "
     "atm mmhg mmh2o mmca mca inh2o w kw mw kwh mwh j kj mj gj kcal gcal btu hp a ma v mv kv hz rpm gpm "
-    "lpm cfm scfm gpl tph tpd ppm ppmv ppb ph pct percent fraction ntu cp nm n kappa"
+    "lpm cfm scfm gpl tph tpd ppm ppmv ppb ph pct percent fraction ntu cp nm n kappa brix rev h2o"
 ) | frozenset(_SECONDS)
 _BRACKETS = re.compile(r"(.*?)\s*([(\[{（])((?:[^()\[\]]|\([^()]*\))*)[)\]}）]")
 
@@ -171,7 +171,7 @@ def is_summary(text: str) -> bool:
 def is_unit(text: str) -> bool:
     """Whether `text` looks like a unit of measure. It need not be one that can be converted."""
     plain = unicodedata.normalize("NFKC", text[:41].replace("º", "°")).strip().casefold()
-    if not plain or len(plain) > 40:
+    if plain in ("", "data/hora", "fecha/hora", "n/a", "n.a.", "n/d", "s/d") or len(plain) > 40:
         return False
     if plain in ("-", "1") or plain[0] in "%°‰" or (plain[-1] == "%" and len(plain) < 6):
         return True
@@ -179,7 +179,7 @@ def is_unit(text: str) -> bool:
         part for part in re.split(r"[\s/*·.^()-]+", re.sub(r"\b(as|como|de)\b|na2o|naoh", " ", plain)) if part
     ]
     known = [re.sub(r"[23]$", "", part) in _UNIT_NAMES for part in parts if part not in ("1", "2", "3")]
-    return any(known) and (all(known) or ("/" in plain and len(parts) <= 4 and plain != "n/a"))
+    return any(known) and (all(known) or ("/" in plain.split()[0] and len(parts) <= 4 and "(" not in plain))
 
 
 def unbracketed(text: str) -> str:

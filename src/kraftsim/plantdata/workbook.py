@@ -13,7 +13,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kraftsim.core.errors import InputError, listing, shorten, unknown_name
 from kraftsim.plantdata.cellmarks import CellMarks, marks_by_sheet
-from kraftsim.plantdata.grid import Column, Grid, check_size
+from kraftsim.plantdata.grid import Column, Grid, check_size, split_cells
 from kraftsim.plantdata.header import HEAD_ROWS, Kind, find_header, kind_of
 from kraftsim.plantdata.options import ReadOptions
 from kraftsim.plantdata.vocabulary import tag_key
@@ -122,7 +122,7 @@ def _grid(path: Path, sheet: Any, marks: CellMarks) -> Grid:
 
 def _apply_marks(column: Column, marks: CellMarks) -> None:
     if errors := marks.errors.get(column.position):
-        cells = column.cells()
+        cells = split_cells(column.text)
         for row, text in errors.items():
             if row < len(cells):
                 cells[row] = text

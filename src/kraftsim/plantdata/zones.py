@@ -7,10 +7,7 @@ import pandas as pd
 
 from kraftsim.plantdata.grid import Column
 from kraftsim.plantdata.log import Log
-from kraftsim.plantdata.stamps import DAY, SECOND
-
-_HOUR = 3600 * SECOND
-_AUTUMN_MONTHS = (2, 3, 4, 5, 9, 10, 11)  # of either hemisphere
+from kraftsim.plantdata.stamps import DAY
 
 
 def offsets_in(
@@ -67,11 +64,11 @@ def _second_pass(ticks: np.ndarray) -> np.ndarray | None:
 
 
 def in_autumn_hour(ticks: np.ndarray) -> np.ndarray:
-    """Which local times lie in the small hours of a Sunday on which clocks somewhere may go back."""
-    shifted = pd.DatetimeIndex((ticks + _HOUR).astype("datetime64[us]"))
-    return (
-        (shifted.dayofweek == 6)
-        & (shifted.hour <= 4)
-        & shifted.month.isin(_AUTUMN_MONTHS)
-        & (ticks % DAY > 0)
-    )
+    """Which local times lie in an hour that is repeated in Europe, the Americas or Australasia."""
+    local = pd.DatetimeIndex(ticks.astype("datetime64[us]"))
+    month, day, hour = local.month, local.day, local.hour
+    europe = (month == 10) & (day >= 25) & hour.isin([1, 2, 3])
+    north_america = (month == 11) & (day <= 7) & (hour == 1)
+    australasia = (month == 4) & (day <= 7) & (hour == 2)
+    south_america = (local.day_of_week == 5) & month.isin([2, 3, 4, 5]) & (hour == 23)
+    return ((local.day_of_week == 6) & (europe | north_america | australasia)) | south_america
