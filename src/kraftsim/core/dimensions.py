@@ -1,0 +1,44 @@
+"""Pyomo units, attached only while dimensions are being checked, since they make building slow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from kraftsim.core.declarations import Expr
+from kraftsim.core.quantities import plain_unit
+
+_checking = ContextVar("checking_dimensions", default=False)
+
+
+@contextmanager
+def with_dimensions() -> Iterator[None]:
+    """Inside the block, variables and constants are built with their units."""
+    token = _checking.set(True)
+    try:
+        yield
+    finally:
+        _checking.reset(token)
+
+
+@cache
+def _parsed(unit: str) -> Any:
+    from pyomo.core.base.units_container import units
+
+    product = units.dimensionless
+    for name, power in units.pint_registry(f"1 * {plain_unit(unit)}").unit_items():
+        product = product * getattr(units, name) ** power
+    return product
+
+
+def pyomo_unit(unit: str) -> Any:
+    """The Pyomo form of a declared unit while dimensions are being checked; otherwise None."""
+    return _parsed(unit) if _checking.get() else None
+
+
+def si(value: Expr, unit: str) -> Expr:
+    """A constant inside an equation, in the SI `unit` that the dimension check needs to know."""
+    return value * _parsed(unit) if _checking.get() else value

@@ -1,0 +1,27 @@
+"""Lets results print and plot without depending on the package that draws them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+_load_presenter: list[Callable[[], Any]] = []
+
+
+def set_presenter(load: Callable[[], Any]) -> None:
+    """`load()` returns an object with the functions `text`, `html` and `plot`, each taking a result."""
+    _load_presenter[:] = [load]
+
+
+class Presentable:
+    """Prints as tables, displays in Jupyter, and plots."""
+
+    def __repr__(self) -> str:
+        return str(_load_presenter[0]().text(self))
+
+    def _repr_html_(self) -> str:
+        return str(_load_presenter[0]().html(self))
+
+    def plot(self, *names: str, units: str = "si") -> Any:
+        """A Plotly figure of the named variables, or of the main ones, in "si", "mill" or "us" units."""
+        return _load_presenter[0]().plot(self, *names, units=units)

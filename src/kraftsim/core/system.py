@@ -1,0 +1,222 @@
+"""What the solvers need of a flowsheet or of a plain Pyomo model."""
+
+from __future__ import annotations
+
+import copy
+import re
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeVar
+
+from kraftsim.core.audit import Entry
+from kraftsim.core.declarations import Expr, Info, Range, refuse_impossible
+from kraftsim.core.errors import InputError, ModelError, listing, unknown_name
+from kraftsim.core.quantities import to_si
+from kraftsim.core.unit import Recipe
+
+T = TypeVar("T")
+_KEPT_STRUCTURES = 16
+# Neither Pyomo nor CasADi may build expressions in two threads at once.
+BUILD_LOCK = threading.RLock()
+
+
+@dataclass
+class Formulation:
+    """The equations of one time point. Names leave the time index out."""
+
+    model: Any
+    #: Pyomo data by name: variables, mutable parameters and named expressions.
+    quantities: dict[str, Any]
+    info: dict[str, Info]
+    #: (left, right) by name.
+    equations: dict[str, tuple[Expr, Expr]]
+    #: The time derivative of each variable that has one.
+    derivatives: dict[str, Any]
+    #: The Pyomo data that stands for time itself.
+    clock: Any = None
+    typical: dict[str, Expr] = field(default_factory=dict)
+    guesses: dict[str, Expr] = field(default_factory=dict)
+    starts: dict[str, Expr] = field(default_factory=dict)
+    #: True for units, whose guesses, sizes and bounds are declared, and whose `starts` are charges that
+    #: also stand in a steady state. A plain model's are only the values that it happened to hold.
+    declared: bool = True
+    ledger: list[Entry] = field(default_factory=list)
+    #: A plain model's inequalities, each under the name of its body in `quantities`.
+    limits: dict[str, Range] = field(default_factory=dict)
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that `pattern` means: itself, the members of an indexed variable, or matches of a `*`."""
+    parts = (re.escape(part) for part in re.split(r"\*+", pattern.replace(" ", "")))
+    if pattern.count("*") > 3:
+        return []
+    wanted = re.compile(".*".join(parts) + r"(\[.*\])?")
+    return [name for name in names if wanted.fullmatch(name.replace(" ", ""))]
+
+
+class System(ABC):
+    """Equations, parameter values and specifications. Each `with_...` method returns a changed copy."""
+
+    def __init__(self) -> None:
+        self.title = ""
+        #: Outputs that are specified, with their values, and the parameters that are solved for instead.
+        self.targets: dict[str, float] = {}
+        self.freed: tuple[str, ...] = ()
+        # Copies share this, so that other values do not mean compiling again.
+        self._built: dict[Hashable, dict[str, Any]] = {}
+
+    @abstractmethod
+    def parameters(self) -> dict[str, float]:
+        """The value of every parameter and input."""
+
+    @abstractmethod
+    def build(self, mesh: Sequence[float] | None) -> tuple[Any, Any]:
+        """A new (Pyomo model, time set): on Radau elements between the times of `mesh`, or for one time."""
+
+    @abstractmethod
+    def _formulate(self) -> Formulation: ...
+
+    @abstractmethod
+    def _structure(self) -> Hashable: ...
+
+    @abstractmethod
+    def _settable(self) -> Iterable[str]: ...
+
+    @abstractmethod
+    def _set(self, settings: Mapping[str, object], bare: bool) -> None: ...
+
+    def origins(self) -> dict[str, tuple[str, str]]:
+        """The provenance and source of each parameter."""
+        return dict.fromkeys(self.parameters(), ("given", ""))
+
+    def recipe(self) -> Recipe | None:
+        """When a run ends, if this is a batch."""
+        return None
+
+    def notes(self) -> list[str]:
+        """Warnings that hold whatever the solution."""
+        return []
+
+    def headline(self) -> list[str]:
+        """The variables that a result shows first."""
+        return [name for name, info in self.info.items() if not info.settable][:40]
+
+    def layout(self, values: Mapping[str, float]) -> dict[str, Any]:
+        """Units, streams and signals, as plain data for a result with these `values`."""
+        return {"units": {}, "streams": [], "signals": []}
+
+    def start_time(self) -> float:
+        return 0.0
+
+    def schedules(self) -> dict[str, tuple[list[float], list[float]]]:
+        """The times and values of inputs that the system itself varies."""
+        return {}
+
+    def with_inputs(self, names: Iterable[str]) -> Self:
+        """The system with any of `names` that no equation determines made an input."""
+        return self
+
+    def cached(self, key: str, make: Callable[[], T]) -> T:
+        """`make()`, called once for all copies of this system that have the same equations."""
+        with BUILD_LOCK:
+            structure = self._structure()
+            built = self._built[structure] = self._built.pop(structure, {})
+            if len(self._built) > _KEPT_STRUCTURES:
+                del self._built[next(iter(self._built))]
+            if key not in built:
+                built[key] = make()
+            return built[key]
+
+    def formulation(self) -> Formulation:
+        return self.cached("formulation", self._formulate)
+
+    @property
+    def info(self) -> dict[str, Info]:
+        """Unit, bounds and meaning of every parameter and variable, by name."""
+        return self.formulation().info
+
+    def resolve(self, pattern: str, *, settable: bool | None = None) -> list[str]:
+        """The names that `pattern` means, among parameters, among computed variables, or among all."""
+        info = self.info
+        if not isinstance(pattern, str):
+            raise InputError(f"A name must be text, such as 'lime.flow', not {pattern!r}.")
+        found = [pattern] if pattern in info else matching(pattern, info)
+        fitting = [name for name in found if settable in (None, info[name].settable)]
+        if fitting:
+            return fitting
+        if found and settable:
+            raise InputError(f"{pattern} is computed by the model. Name a parameter or an input instead.")
+        if found:
+            raise InputError(f"{pattern} is a parameter or an input. Name a computed variable instead.")
+        raise unknown_name(
+            "name", pattern, (name for name in info if settable in (None, info[name].settable))
+        )
+
+    def value_of(self, name: str, value: object, *, bare: bool = True) -> float:
+        """`value` in SI for the quantity `name`, refused if it is impossible."""
+        info = self.info[name]
+        number = to_si(value, info.unit, name, bare=bare)
+        refuse_impossible(name, number, info.unit, info.lower, info.upper, positive=info.positive)
+        return number
+
+    def with_values(
+        self, settings: Mapping[str, object] | None, free: Iterable[str] | str = (), *, bare: bool = True
+    ) -> Self:
+        """A copy with parameters or options set, outputs specified, and inputs freed in their place."""
+        if settings is not None and not isinstance(settings, Mapping):
+            raise InputError("set= takes a dict of names and values, such as {'lime.flow': '2.4 kg/s'}.")
+        pending = dict(settings or {})
+        changed = copy.copy(self.with_inputs(pending))
+        # An option can bring new parameters, so what is left is matched again after each round.
+        while direct := changed._take_settable(pending):
+            changed._set(direct, bare)
+            changed.freed = tuple(name for name in changed.freed if name not in direct)
+        for pattern, value in pending.items():
+            for name in changed.resolve(pattern):
+                changed.targets = changed.targets | {name: changed.value_of(name, value, bare=bare)}
+        for pattern in [free] if isinstance(free, str) else free:
+            changed.freed = tuple(dict.fromkeys((*changed.freed, *changed.resolve(pattern, settable=True))))
+        return changed
+
+    def _take_settable(self, pending: dict[str, object]) -> dict[str, object]:
+        if not pending:
+            return {}
+        settable = dict.fromkeys(self._settable())
+        direct: dict[str, object] = {}
+        for pattern in list(pending):
+            names = [pattern] if pattern in settable else matching(str(pattern), settable)
+            if names:
+                direct |= dict.fromkeys(names, pending.pop(pattern))
+        return direct
+
+    def check_specifications(self) -> None:
+        """Refuse unless there is one freed input for each specified output."""
+        targets, freed = listing(self.targets), listing(self.freed)
+        if len(self.targets) > len(self.freed):
+            raise ModelError(
+                f"Surplus specification: {targets} is computed by the model, and "
+                f"{f'only {freed} is' if freed else 'no input is'} freed in its place. Free one input for "
+                "each specified output (--free NAME, or free=[...]), or drop the specification."
+            )
+        if len(self.targets) < len(self.freed):
+            raise ModelError(
+                f"Missing specification: {freed} is freed, and "
+                f"{f'only {targets} is' if targets else 'no output is'} specified. Give one output a value "
+                "for each freed input (--set NAME=VALUE, or set={...})."
+            )
+
+    def without_specifications(self, values: Mapping[str, float] | None = None) -> Self:
+        """A copy with no output specified, and the freed inputs held at `values`."""
+        changed = self.with_values(values)
+        changed.targets, changed.freed = {}, ()
+        return changed
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_built": {}}
