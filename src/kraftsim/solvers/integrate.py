@@ -1,0 +1,124 @@
+"""Runs a DAE through time, stopping at every jump of an input."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kraftsim.core.errors import InputError, SolveError, listing
+from kraftsim.core.progress import progress
+from kraftsim.core.result import Array
+from kraftsim.solvers.dynamics import Dynamics
+from kraftsim.solvers.newton import Sizes
+from kraftsim.solvers.schedule import Schedule
+from kraftsim.solvers.sundials import Sundials
+
+_OUTPUTS_PER_CALL = 2000
+# SUNDIALS bounds the error of each step. Asking for this share of the tolerance keeps a whole run near it.
+_STEP_SHARE = 0.1
+_MOST_FAILURES = 60
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Each unknown may be off by rtol times its value, plus atol times its `floor`."""
+
+    rtol: float
+    atol: float
+    floor: Array
+
+    def __post_init__(self) -> None:
+        if not (1e-14 <= self.rtol < 1 and 0 < self.atol < np.inf):
+            raise InputError("rtol must be from 1e-14 to below 1, and atol must be above 0.")
+
+
+class IntegrationFailure(SolveError):
+    """The integrator could go no further than `point`."""
+
+    point: Array
+
+
+def _failure(dynamics: Dynamics, point: Array, sizes: Sizes) -> IntegrationFailure:
+    rates = dynamics.function(point)[0].full().ravel()
+    speed = np.nan_to_num(np.abs(rates) / (np.abs(point) + 1e-9 * sizes.scale)[: dynamics.nx], nan=np.inf)
+    fastest = [f"{dynamics.unknown_names[i]} = {point[i]:.4g}" for i in np.argsort(-speed)[:3]]
+    failure = IntegrationFailure(
+        f"The run cannot go past {point[-1]:.6g} s. Changing fastest there: {listing(fastest)}. Look for a "
+        "vessel that runs dry, a value that grows without limit, or a root or logarithm of a negative number."
+    )
+    failure.point = point
+    return failure
+
+
+def _stretch(
+    dynamics: Dynamics,
+    point: Array,
+    elapsed: Array,
+    slopes: Array,
+    ramped: tuple[int, ...],
+    sizes: Sizes,
+    accuracy: Accuracy,
+) -> Array:
+    """The unknowns at each time `elapsed` since `point`. After a failure it goes on in shorter calls."""
+    solver = dynamics.cached(("sundials", ramped), lambda: Sundials(dynamics, ramped))
+    tolerances = (accuracy.floor, max(accuracy.rtol * _STEP_SHARE, 1e-14), accuracy.atol * _STEP_SHARE)
+    nw, moving = dynamics.nw, [dynamics.nw + i for i in (*ramped, dynamics.np)]
+    rows = np.empty((len(elapsed), nw))
+    done, now, reach, failures = 0, 0.0, elapsed[-1], 0
+    while done < len(elapsed):
+        count = int(np.searchsorted(elapsed, now + reach, side="right")) - done
+        stops = elapsed[done : done + count] if count else np.array([now + reach])
+        found = solver.run(point, stops - now, slopes, *tolerances)
+        if found is None:
+            failures, reach = failures + 1, (stops[-1] - now) / 4
+            if failures > _MOST_FAILURES or reach < 1e-13 * max(now, 1e-6 * elapsed[0]):
+                raise _failure(dynamics, point, sizes)
+            continue
+        rows[done : done + count] = found[:count]
+        point = np.concatenate([found[-1], point[nw:]])
+        point[moving] += np.append(slopes, 1.0) * (stops[-1] - now)
+        done, now, reach = done + count, stops[-1], 2 * reach
+    return rows
+
+
+def integrate(
+    dynamics: Dynamics, start: Array, schedule: Schedule, times: Array, sizes: Sizes, accuracy: Accuracy
+) -> Array:
+    """A point for each of the rising `times`. The run begins at times[0], from the states of `start`.
+
+    At the time of a jump, a point has the new inputs.
+    """
+    nx, nw = dynamics.nx, dynamics.nw
+    breaks = schedule.breaks(times[0], times[-1])
+    grid = np.union1d(times, breaks)
+    points = np.hstack([np.tile(start[:nw], (len(grid), 1)), schedule.at(start[nw:-1], grid)])
+    edges = np.union1d(np.searchsorted(grid, breaks), np.arange(0, len(grid), _OUTPUTS_PER_CALL if nx else 1))
+    ramped, slopes = schedule.ramped, schedule.slopes(grid)
+    with progress("Simulating", times[-1] - times[0]) as advance:
+        for first, last in zip(edges, [*edges[1:], len(grid) - 1], strict=True):
+            points[first] = dynamics.consistent(points[first], sizes)
+            later = slice(first + 1, last + 1)
+            if nx and last > first:
+                elapsed = grid[later] - grid[first]
+                points[later, :nw] = _stretch(
+                    dynamics, points[first], elapsed, slopes[first], ramped, sizes, accuracy
+                )
+            else:
+                points[later, :nw] = points[first, :nw]
+            advance(grid[last] - times[0])
+    points[-1] = dynamics.consistent(points[-1], sizes)
+    return points[np.searchsorted(grid, times)]
+
+
+def march(dynamics: Dynamics, point: Array, sizes: Sizes) -> Iterator[Array]:
+    """Loosely integrated points, ever further apart, with the inputs held. It ends where the run fails."""
+    nw = dynamics.nw
+    solver = dynamics.cached(("sundials", ()), lambda: Sundials(dynamics, ()))
+    for span in 10.0 ** np.arange(-2, 10):
+        found = solver.run(point, np.array([span]), np.zeros(0), sizes.scale[:nw], 1e-5, 1e-9, patience=5000)
+        if found is None:
+            return
+        point = np.concatenate([found[0], point[nw:]])
+        yield point

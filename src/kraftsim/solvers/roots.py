@@ -1,0 +1,77 @@
+"""Ever more patient ways to solve algebraic equations."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import casadi as ca
+import numpy as np
+
+from kraftsim.core.result import Array
+from kraftsim.core.system import BUILD_LOCK
+from kraftsim.solvers.newton import Equations, Sizes, newton
+from kraftsim.solvers.nlp import BUNDLED, Nlp
+
+_programs: WeakKeyDictionary[Equations, dict[tuple[str, int], Nlp]] = WeakKeyDictionary()
+
+
+def by_ipopt(
+    equations: Equations, start: Array, sizes: Sizes, solver: str = BUNDLED, soft: int = 0
+) -> tuple[Array, bool]:
+    """The point that Ipopt ends at, and whether it converged. The last `soft` equations are only minimised."""
+    columns, hard = equations.columns, equations.size - soft
+    programs = _programs.setdefault(equations, {})
+    if (solver, soft) not in programs:
+        with BUILD_LOCK:
+            scaled, scale, rows = (ca.SX.sym(name, equations.size) for name in ("scaled", "scale", "rows"))
+            given = ca.SX.sym("given", len(start))
+            point = ca.SX(given)
+            point[columns.tolist()] = scaled * scale
+            residual = equations.evaluate.function(point)[0] / rows
+            problem = {
+                "x": scaled,
+                "p": ca.vertcat(given, scale, rows),
+                "f": ca.sumsqr(residual[hard:, 0]),
+                "g": residual[:hard, 0],
+            }
+        programs[solver, soft] = Nlp(problem, solver, {"max_iter": 200, "tol": 1e-11, "bound_push": 1e-6})
+    scale = np.maximum(sizes.scale[columns], np.abs(start[columns]))
+    rows = equations.row_sizes(equations.evaluate(start)[1], scale)
+    bounds = (sizes.lower[columns] / scale, sizes.upper[columns] / scale)
+    found = programs[solver, soft].solve(
+        start[columns] / scale, bounds, parameters=np.concatenate([start, scale, rows])
+    )
+    end = start.copy()
+    end[columns] = np.clip(found.x * scale, sizes.lower[columns], sizes.upper[columns])
+    return end, found.success
+
+
+def _patiently(equations: Equations, start: Array, sizes: Sizes) -> Array | None:
+    found = newton(equations, start, sizes, iterations=100, line_search=True)
+    # A start of zero, where a model has no value of its own, is often a singular point.
+    for shift in (0.1, 1.0, -0.1):
+        if found is None:
+            moved, columns = start.copy(), equations.columns
+            moved[columns] += shift * sizes.scale[columns] * np.linspace(1.0, 0.7, equations.size)
+            inside = np.clip(moved, sizes.lower, sizes.upper)
+            found = newton(equations, inside, sizes, iterations=100, line_search=True)
+    if found is None:
+        end, converged = by_ipopt(equations, start, sizes)
+        found = newton(equations, end, sizes)
+        return end if found is None and converged else found
+    return found
+
+
+def find_root(equations: Equations, start: Array, sizes: Sizes) -> tuple[Array, Equations | None]:
+    """The solution; or how far it came, and the equations that it could not solve."""
+    point = newton(equations, start, sizes, iterations=10)
+    if point is not None:
+        return point, None
+    point = start
+    for block in equations.blocks or [equations]:
+        found = newton(block, point, sizes, iterations=25)
+        found = _patiently(block, point, sizes) if found is None else found
+        if found is None:
+            return point, block
+        point = found
+    return point, None

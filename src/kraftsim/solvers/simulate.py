@@ -1,0 +1,178 @@
+"""Dynamic simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from kraftsim.core.errors import InputError, unknown_name
+from kraftsim.core.result import Array, Result
+from kraftsim.core.system import System
+from kraftsim.solvers import collocation
+from kraftsim.solvers.dae import require_system
+from kraftsim.solvers.export import solved_by_name
+from kraftsim.solvers.limits import BOUND_SLACK
+from kraftsim.solvers.nlp import BUNDLED, CYIPOPT
+from kraftsim.solvers.outcome import make_result
+from kraftsim.solvers.run import Run, Start, prepare
+from kraftsim.solvers.schedule import input_columns, seconds
+
+METHODS = ("integrate", "collocation")
+MOST_TIMES = 2_000_000
+_DEFAULT_INTERVALS = 200
+# Collocation says that its mesh is too coarse when a state is off by this share of its largest value.
+_MESH_WARNING = 1e-3
+
+
+def _reported_times(times: Any, first: float) -> Array:
+    try:
+        given = np.atleast_1d(np.asarray(times))
+        if given.dtype.kind == "m":
+            given = given / np.timedelta64(1, "s")
+        elif given.dtype.kind in "OU":
+            given = np.array([seconds(t, "times") for t in np.atleast_1d(np.asarray(times, dtype=object))])
+        usable = given.dtype.kind in "iuf" and given.ndim == 1 and len(given) > 0 and np.isfinite(given).all()
+    except (TypeError, ValueError):
+        usable = False
+    if not usable:
+        raise InputError("times must be a list of numbers, in seconds from the start of the run.")
+    if given[0] < first or (np.diff(given) < 0).any():
+        raise InputError(f"times must be in rising order, and none may be before the start at {first:g} s.")
+    return given.astype(float)
+
+
+def _spaced(first: float, end: float, interval: object, breaks: Array) -> Array:
+    if interval is None:
+        return (
+            collocation.even_mesh(first, end, breaks, _DEFAULT_INTERVALS) if end > first else np.array([end])
+        )
+    step = seconds(interval, "interval")
+    if step <= 0 or (end - first) / step > MOST_TIMES:
+        raise InputError(f"interval must be above zero, and give at most {MOST_TIMES:,} times. Lengthen it.")
+    return np.append(first + step * np.arange(np.ceil((end - first) / step - 1e-9)), end)
+
+
+def _horizon(run: Run, duration: object, until: Mapping[str, object] | None) -> tuple[float, list[str]]:
+    system, first = run.system, run.system.start_time()
+    recipe = system.recipe()
+    stops = {
+        name: system.value_of(name, value)
+        for key, value in (until or {}).items()
+        for name in system.resolve(key)
+    }
+    if duration is not None:
+        length = seconds(duration, "duration")
+    elif recipe is not None:
+        length, stops = recipe.duration - run.schedule.clock_offset, stops or dict(recipe.until)
+    else:
+        raise InputError("Say how long to run: give times=[...] or duration='2 h'.")
+    if length <= 0:
+        raise InputError(f"The run would last {length:g} s. Give a duration above zero.")
+    return run.end_of(stops, first + length) if stops else (first + length, [])
+
+
+def _by_collocation(run: Run, times: Array, elements: int | None, solver: str) -> tuple[Array, list[str]]:
+    dae, schedule, nx = run.dae, run.schedule, run.dae.nx
+    mesh = collocation.even_mesh(times[0], times[-1], schedule.breaks(times[0], times[-1]), elements or 16)
+    if elements is None:
+        tolerance = max(10 * run.accuracy.rtol, 1e-9)
+        mesh = collocation.adapted_mesh(dae, run.start, schedule, mesh, run.sizes, run.accuracy, tolerance)
+    nodes = collocation.radau_times(mesh)
+    grid = np.union1d(times, nodes)
+    integrated = run.integrate(grid)
+    guess = integrated[np.searchsorted(grid, nodes)]
+    guess[:, dae.nw :] = collocation.given_on(schedule, run.start[dae.nw : -1], mesh)
+    if solver in (BUNDLED, CYIPOPT):
+        solved = collocation.collocate(dae, run.start, mesh, guess, run.sizes, solver)
+    else:
+        solved = solved_by_name(run.system, dae, mesh, np.vstack([integrated[0], guess]), solver)[1:]
+    points = integrated[np.searchsorted(grid, times)]
+    points[:, :nx] = collocation.interpolate(mesh, run.start[:nx], solved[:, :nx], times)
+
+    size = np.abs(integrated[:, :nx]).max(axis=0) + 1e3 * run.accuracy.atol * run.accuracy.floor[:nx]
+    error = (
+        np.abs(collocation.interpolate(mesh, run.start[:nx], solved[:, :nx], grid) - integrated[:, :nx])
+        / size
+    )
+    row, state = np.unravel_index(np.argmax(error), error.shape)
+    warnings = []
+    if error[row, state] > _MESH_WARNING:
+        warnings.append(
+            f"The collocation mesh ({len(mesh) - 1} elements) is too coarse: {dae.states[state]} is "
+            f"{100 * error[row, state]:.2g} % off the integrator at {grid[row]:.6g} s. "
+            "Give more elements, or leave their number out."
+        )
+    # A polynomial can dip past a bound that the integrator keeps to; the warning above covers a real dip.
+    points[:, :nx] = np.clip(points[:, :nx], *_widened(run, integrated))
+    return np.array([dae.consistent(point, run.sizes) for point in points]), warnings
+
+
+def _widened(run: Run, integrated: Array) -> tuple[Array, Array]:
+    nx = run.dae.nx
+    lower = np.minimum(run.sizes.lower[:nx], integrated[:, :nx].min(axis=0))
+    return lower, np.maximum(run.sizes.upper[:nx], integrated[:, :nx].max(axis=0))
+
+
+def _without_dips(run: Run, points: Array) -> Array:
+    """Put states that pass a bound by no more than the integration error onto the bound."""
+    nx = run.dae.nx
+    states, accuracy = points[:, :nx], run.accuracy
+    bounded = np.clip(states, run.sizes.lower[:nx], run.sizes.upper[:nx])
+    share = max(10 * accuracy.rtol, BOUND_SLACK)
+    slack = share * np.abs(states).max(axis=0) + 100 * accuracy.atol * accuracy.floor[:nx]
+    points[:, :nx] = np.where(np.abs(bounded - states) <= slack, bounded, states)
+    return points
+
+
+def simulate(
+    system: System,
+    times: Iterable[float] | None = None,
+    inputs: Any = None,
+    *,
+    duration: object = None,
+    interval: object = None,
+    until: Mapping[str, object] | None = None,
+    set: Mapping[str, object] | None = None,
+    free: Iterable[str] = (),
+    start: Start = None,
+    method: str = "integrate",
+    rtol: float = 1e-6,
+    atol: float = 1e-9,
+    elements: int | None = None,
+    solver: str = BUNDLED,
+) -> Result:
+    """Run a system through time, and report it at `times`, in seconds.
+
+    Without `times`, it reports every `interval` for `duration`, or until a variable in `until` reaches its
+    value; a batch follows its own recipe. `inputs` is a frame with a `time` column, whose values hold until
+    the next row, or a dict of `Step`s and `Ramp`s. The run starts from steady state at the first inputs, a
+    batch from its charge, unless `start` gives values of states, a result or a saved one. Inputs in `free`
+    are solved for in that steady state. `elements` and `solver` apply to `method="collocation"`.
+    """
+    require_system(system)
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if method == "integrate" and (elements is not None or solver != BUNDLED):
+        raise InputError("elements and solver apply to collocation only. Add method='collocation'.")
+    if elements is not None and (not isinstance(elements, int | np.integer) or not 0 < elements <= 100_000):
+        raise InputError(f"elements must be a whole number from 1 to 100,000, not {elements!r}.")
+    if times is not None and not (duration is None and interval is None and until is None):
+        raise InputError("Give either times, or duration with interval or until; not both.")
+    first = system.start_time()
+    reported = None if times is None else _reported_times(times, first)
+    columns = input_columns(inputs)
+    run = prepare(system.with_inputs(columns).with_values(set, free), columns, start, rtol, atol)
+    warnings: list[str] = []
+    if reported is None:
+        end, warnings = _horizon(run, duration, until)
+        reported = _spaced(first, end, interval, run.schedule.breaks(first, end))
+    grid = np.union1d([first], reported)
+    if method == "collocation" and run.dae.nx and len(grid) > 1:
+        points, mesh_warnings = _by_collocation(run, grid, elements, solver)
+        warnings += mesh_warnings
+    else:
+        points = run.integrate(grid)
+    points = _without_dips(run, points)[np.searchsorted(grid, reported)]
+    return make_result(run.system, run.dae, points, reported, warnings)

@@ -1,0 +1,86 @@
+"""The order in which equations can be solved, and what is wrong when there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+from kraftsim.core.errors import ModelError, listing
+
+Block = tuple[list[int], list[int]]
+
+
+def pattern(rows: Sequence[Iterable[int]], width: int) -> ca.Sparsity:
+    """The sparsity of equations, given the unknowns of each."""
+    pairs = [(row, column) for row, columns in enumerate(rows) for column in columns]
+    return ca.Sparsity.triplet(len(rows), width, [row for row, _ in pairs], [column for _, column in pairs])
+
+
+def is_solvable(sparsity: ca.Sparsity) -> bool:
+    return sparsity.is_square() and (sparsity.size1() == 0 or ca.sprank(sparsity) == sparsity.size1())
+
+
+def blocks(sparsity: ca.Sparsity) -> list[Block]:
+    """(equations, unknowns) that must be solved together, each block needing only those before it."""
+    if sparsity.size1() == 0:
+        return []
+    _, rows, columns, row_edges, column_edges, _, _ = sparsity.btf()
+    return [
+        (rows[a:b], columns[c:d])
+        for (a, b), (c, d) in zip(pairwise(row_edges), pairwise(column_edges), strict=True)
+    ]
+
+
+def _reachable(
+    starts: Iterable[int], neighbours: Sequence[Iterable[int]], partner: Sequence[int]
+) -> list[int]:
+    """Dulmage and Mendelsohn's alternating paths from the unmatched members of one side."""
+    found = list(starts)
+    seen = set(found)
+    for member in found:
+        for other in neighbours[member]:
+            if partner[other] >= 0 and partner[other] not in seen:
+                seen.add(partner[other])
+                found.append(partner[other])
+    return found
+
+
+def unsolvable(
+    rows: Sequence[Collection[int]],
+    equations: Sequence[str],
+    unknowns: Sequence[str],
+    states: Sequence[Collection[str]],
+) -> ModelError:
+    """Name the equations that are too many and the unknowns that are left. `states` are those of each row."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    matrix = csr_matrix(ca.DM(pattern(rows, len(unknowns)), 1.0).sparse())
+    column_of = maximum_bipartite_matching(matrix, perm_type="column")
+    row_of = np.full(len(unknowns), -1)
+    row_of[column_of[column_of >= 0]] = np.flatnonzero(column_of >= 0)
+    users = matrix.T.tolil().rows
+    surplus = _reachable(np.flatnonzero(column_of < 0), rows, row_of.tolist())
+    loose = listing(unknowns[i] for i in _reachable(np.flatnonzero(row_of < 0), users, column_of.tolist()))
+    named = listing(equations[i] for i in surplus)
+    tied = sorted({state for row in surplus for state in states[row]})
+    if tied and len(equations) == len(unknowns):
+        return ModelError(
+            f"The model has a high index: {named} ties the states {listing(tied)} to each other or to "
+            f"inputs, so nothing determines {loose}. Differentiate that equation, or drop one of the states."
+        )
+    parts = []
+    if surplus:
+        parts.append(
+            f"Surplus specification: these equations are {int((column_of < 0).sum())} too many for their "
+            f"unknowns: {named}. Remove one, or unfix a variable in it."
+        )
+    if loose:
+        parts.append(
+            f"Missing specification: {int((row_of < 0).sum())} of these variables must be fixed or be given "
+            f"an equation: {loose}."
+        )
+    return ModelError(" ".join(parts))

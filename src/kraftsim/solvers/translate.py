@@ -1,0 +1,137 @@
+"""Pyomo expressions as CasADi expressions."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import casadi as ca
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.numvalue import native_numeric_types, value
+
+from kraftsim.core.declarations import Expr
+from kraftsim.core.errors import ModelError
+
+Sx = Any  # a scalar CasADi SX, or a float
+_NOTHING: frozenset[int] = frozenset()
+_TRIGONOMETRIC = [f"{arc}{name}{h}" for arc in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")]
+_FUNCTIONS = {n: n for n in ("exp", "log", "log10", "sqrt", "ceil", "floor", *_TRIGONOMETRIC)} | {
+    "abs": "fabs"
+}
+
+
+def _ordered(strict: bool, left: Sx, right: Sx) -> Sx:
+    return ca.lt(left, right) if strict else ca.le(left, right)
+
+
+def _apply(node: Any, args: list[Sx]) -> Sx:
+    if isinstance(node, numeric.SumExpression):
+        return reduce(operator.add, args) if args else 0.0
+    if isinstance(node, numeric.ProductExpression):
+        return args[0] * args[1]
+    if isinstance(node, numeric.DivisionExpression):
+        return ca.rdivide(args[0], args[1]) if type(args[1]) is float and not args[1] else args[0] / args[1]
+    if isinstance(node, numeric.NegationExpression):
+        return -args[0]
+    if isinstance(node, numeric.PowExpression):
+        return ca.power(args[0], args[1])
+    if isinstance(node, numeric.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
+        return getattr(ca, _FUNCTIONS[node.getname()])(args[0])
+    if node.is_named_expression_type():
+        return args[0]
+    if isinstance(node, numeric.Expr_ifExpression):
+        return ca.if_else(ca.SX(args[0]), args[1], args[2])
+    if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
+        return reduce(ca.fmax if isinstance(node, numeric.MaxExpression) else ca.fmin, args)
+    if isinstance(node, relational.InequalityExpression):
+        return _ordered(node.strict, *args)
+    if isinstance(node, relational.RangedExpression):
+        return _ordered(node.strict[0], args[0], args[1]) * _ordered(node.strict[1], args[1], args[2])
+    if isinstance(node, relational.EqualityExpression):
+        return ca.eq(*args)
+    raise ModelError(
+        f"{node.getname()}() cannot be differentiated here. Write it with Pyomo's own operators and functions."
+    )
+
+
+class Incidence:
+    """Which of the `tracked` leaves (by id) an expression contains."""
+
+    def __init__(self, tracked: Mapping[int, object]) -> None:
+        self._found = {key: frozenset([key]) for key in tracked}
+        self._alive: list[Expr] = []  # An id is unique only while its object lives.
+
+    def __call__(self, node: Expr) -> frozenset[int]:
+        found = self._found.get(id(node))
+        if found is None:
+            if type(node) in native_numeric_types or not node.is_expression_type():
+                return _NOTHING
+            found = self._found[id(node)] = _NOTHING.union(*map(self, node.args))
+            self._alive.append(node)
+        return found
+
+
+class Translator:
+    """Translates each node once, so that shared subexpressions stay shared."""
+
+    def __init__(self, leaves: Mapping[int, Sx], incidence: Incidence) -> None:
+        self.known = dict(leaves)
+        self._incidence = incidence
+        self._alive: list[Expr] = []
+
+    def __call__(self, node: Expr) -> Sx:
+        found = self.known.get(id(node))
+        if found is not None:
+            return found
+        if type(node) in native_numeric_types:
+            return float(node)
+        if not node.is_expression_type():
+            return self._constant(node)
+        found = self.known[id(node)] = _apply(node, [self(arg) for arg in node.args])
+        self._alive.append(node)
+        return found
+
+    @staticmethod
+    def _constant(leaf: Any) -> float:
+        if leaf.is_variable_type():
+            raise ModelError(
+                f"{leaf.name} is used, but no equation determines it. Fix it, or add its equation."
+            )
+        return 1.0 if hasattr(leaf, "_pint_unit") else float(value(leaf))
+
+    def solved_for(self, leaf: int, equation: tuple[Expr, Expr]) -> Sx:
+        """The value of a leaf that the equation is linear in."""
+        (a, b), (c, d) = (self._affine(side, leaf) for side in equation)
+        slope, rest = a - c, d - b
+        return rest if type(slope) is float and slope == 1.0 else ca.rdivide(rest, slope)
+
+    def _affine(self, node: Expr, leaf: int) -> tuple[Sx, Sx]:
+        if leaf not in self._incidence(node):
+            return 0.0, self(node)
+        if id(node) == leaf:
+            return 1.0, 0.0
+        if isinstance(node, numeric.ProductExpression | numeric.DivisionExpression):
+            first = leaf in self._incidence(node.args[0])
+            inner, factor = node.args if first else node.args[::-1]
+            slope, rest = self._affine(inner, leaf)
+            return _apply(node, [slope, self(factor)]), _apply(node, [rest, self(factor)])
+        slopes, rests = zip(*(self._affine(arg, leaf) for arg in node.args), strict=True)
+        return _apply(node, list(slopes)), _apply(node, list(rests))
+
+
+def is_linear(node: Expr, leaf: int, incidence: Callable[[Expr], frozenset[int]]) -> bool:
+    """Whether `Translator.solved_for` can take the leaf out of this expression."""
+    if id(node) == leaf or leaf not in incidence(node):
+        return True
+    holders = [arg for arg in node.args if leaf in incidence(arg)]
+    if isinstance(node, numeric.ProductExpression):
+        allowed = len(holders) == 1
+    elif isinstance(node, numeric.DivisionExpression):
+        allowed = leaf not in incidence(node.args[1])
+    else:
+        additive = isinstance(node, numeric.SumExpression | numeric.NegationExpression)
+        allowed = additive or node.is_named_expression_type()
+    return allowed and all(is_linear(arg, leaf, incidence) for arg in holders)
