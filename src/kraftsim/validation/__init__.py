@@ -1,1 +1,58 @@
-"""Published figures beside computed ones."""
+"""Published figures beside computed ones. Each module here gives those of one unit, from `figures()`."""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Literal
+
+from kraftsim.core.errors import unknown_name
+from kraftsim.core.progress import progress
+
+Standing = Literal["reproduced", "calibrated", "not reproducible", "verified"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One comparison, in the source's own unit.
+
+    `standing` is "reproduced" for a published figure that the model gives unaided, "calibrated" if the model
+    was fitted to it, "verified" for a closed form or an independent calculation, and otherwise
+    "not reproducible". `remark` says why, or what the agreement does not show. `tolerance` is absolute.
+    """
+
+    name: str
+    unit: str
+    expected: float
+    computed: float
+    tolerance: float
+    standing: Standing
+    remark: str = ""
+
+    @property
+    def agrees(self) -> bool:
+        return bool(abs(self.computed - self.expected) <= self.tolerance)
+
+    @property
+    def holds(self) -> bool:
+        """Whether the standing is true of today's result."""
+        return self.agrees != (self.standing == "not reproducible")
+
+
+def topics() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(__path__)]
+
+
+def validate(chosen: Iterable[str] = ()) -> Iterator[tuple[str, str, list[Figure]]]:
+    """(topic, title, figures) for the chosen topics, or for all."""
+    names = [name.replace("-", "_") for name in chosen] or topics()
+    for name in names:
+        if name not in topics():
+            raise unknown_name("topic", name, topics())
+    with progress("Validating", len(names)) as advance:
+        for done, name in enumerate(names, 1):
+            module = import_module(f"{__name__}.{name}")
+            yield name, str(module.__doc__).strip(), list(module.figures())
+            advance(done)

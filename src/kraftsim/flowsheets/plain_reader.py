@@ -1,0 +1,266 @@
+"""Finds the equations of one time point in a plain Pyomo model, and checks that they stand for all."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr import EqualityExpression, replace_expressions
+from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.dae import DerivativeVar, Integral
+from pyomo.dae.misc import expand_components
+
+from kraftsim.core.declarations import Expr, Info
+from kraftsim.core.errors import ModelError, listing
+from kraftsim.core.system import Formulation
+from kraftsim.core.timeslice import named_data
+
+# Uneven, so that no periodic function of time takes the same value at all of them.
+_PROBES = (0.0013, 0.0719, 0.1931, 0.3137, 0.4271, 0.5573, 0.6829, 0.8111, 0.9377)
+Series = dict[float | None, Any]
+
+
+def add_times(model: Any, time: Any, times: Iterable[float]) -> None:
+    """Add points to the time set, and extend everything that it indexes."""
+    for t in times:
+        if t not in time:
+            time.add(t)
+    time.set_changed(True)
+    with LoggingIntercept(None, "pyomo", logging.CRITICAL):
+        expand_components(model)
+
+
+def _gather(model: Any, ctypes: tuple[type, ...], time: Any) -> dict[str, Series]:
+    found: dict[str, Series] = {}
+    for name, t, data in named_data(model, ctypes, time):
+        if hasattr(data, "parent_component"):  # An immutable parameter is a bare number.
+            found.setdefault(name, {})[t] = data
+    return found
+
+
+def _number(data: Any) -> float:
+    value = pyo.value(data, exception=False)
+    return float(value) if type(value) in native_numeric_types else math.nan
+
+
+def _unit(data: Any) -> str | None:
+    units = getattr(data.parent_component(), "get_units", lambda: None)()
+    return None if units is None else str(units).replace("**", "^").replace("dimensionless", "1")
+
+
+class PlainReader:
+    """Reads a copy of the user's model, to which it adds time points."""
+
+    def __init__(self, model: Any, time: Any, extra_inputs: Collection[str]) -> None:
+        self._time = time
+        self._given_times = [] if time is None else list(time)
+        self.start_time = 0.0 if time is None else float(time.first())
+        self._last = None if time is None else time.last()
+        self.values: dict[str, float] = {}
+        self.schedules: dict[str, tuple[list[float], list[float]]] = {}
+        self.formulation = Formulation(model, {}, {}, {}, {}, declared=False)
+        self._used: set[str] = set()
+        if time is not None:
+            self._probe(model, time)
+        self._series = _gather(model, (pyo.Var, DerivativeVar, pyo.Param), time)
+        self._place: dict[int, tuple[str, float | None]] = {}
+        for name, series in list(self._series.items()):
+            if id(self._point(series)) in self._place:
+                del self._series[name]  # A Reference: the same data under a second name.
+                continue
+            self._place |= {id(data): (name, t) for t, data in series.items()}
+        initial_conditions = self._read_constraints(model)
+        self._read_expressions(model)
+        rates = self._read_derivatives()
+        for name, series in self._series.items():
+            if name not in rates:
+                self._read_quantity(name, series, name in extra_inputs)
+        self._read_initial_conditions(initial_conditions)
+        info, states = self.formulation.info, self.formulation.derivatives
+        self.unknowns = {n for n in self._series if n in info and not info[n].settable and n not in states}
+        self.degrees_of_freedom = len(self.unknowns) + len(states) - len(self.formulation.equations)
+
+    def _probe(self, model: Any, time: Any) -> None:
+        first, span = time.first(), time.last() - time.first()
+        try:
+            add_times(model, time, (first + share * span for share in _PROBES))
+        except Exception as error:  # The user's rules run here, and may raise anything.
+            raise ModelError(
+                f"The model cannot be extended to new time points ({type(error).__name__}: {error}). "
+                "Give each time-indexed Param a default and mutable=True, and build constraints from rules."
+            ) from error
+
+    def _point(self, series: Series) -> Any:
+        return series.get(None, series.get(self._last, next(iter(series.values()))))
+
+    def _signature(self, node: Any, t: float | None, seen: set[tuple[str, float | None]], memo: dict) -> Any:
+        """A value that is equal for the same expression at two times."""
+        if type(node) in native_numeric_types:
+            return float(node)
+        if id(node) in self._place:
+            name, when = self._place[id(node)]
+            seen.add((name, when))
+            return name if when in (None, t) else (name, when)
+        if not node.is_expression_type():
+            return str(node)
+        if id(node) not in memo:
+            kind = "" if node.is_named_expression_type() else node.getname()
+            memo[id(node)] = hash((kind, *(repr(self._signature(a, t, seen, memo)) for a in node.args)))
+        return memo[id(node)]
+
+    def _common_form(self, name: str, series: Series) -> Any:
+        """The member of a time-indexed constraint or expression that stands for all, if one does."""
+        signatures = {}
+        for t, data in series.items():
+            seen: set[tuple[str, float | None]] = set()
+            signatures[t] = self._signature(data.expr, t, seen, {})
+            if t == self._last:
+                self._used |= {used for used, _ in seen}
+            if t != self.start_time and (others := [n for n, when in seen if when not in (None, t)]):
+                raise ModelError(
+                    f"{name} uses {listing(sorted(others))} at another time than its own. "
+                    "Write it for one time, with DerivativeVars, and keep initial values in Params."
+                )
+        later = [t for t in self._time if t != self.start_time]
+        if any(t not in signatures for t in later) or len({signatures[t] for t in later}) > 1:
+            raise ModelError(
+                f"{name} differs between time points: it uses the time index as a number, holds at some times "
+                "only, or reads an immutable Param that varies. Use a clock state instead (d clock/dt == 1, "
+                "from 0), or a mutable Param whose values you pass as inputs."
+            )
+        return signatures.get(self.start_time, signatures[later[0]]) == signatures[later[0]]
+
+    def _read_constraints(self, model: Any) -> dict[str, Any]:
+        initial_conditions = {}
+        for name, series in _gather(model, (pyo.Constraint,), self._time).items():
+            data = self._point(series)
+            if None in series or list(series) == [self.start_time]:
+                seen: set[tuple[str, float | None]] = set()
+                self._signature(data.expr, None, seen, {})
+                times = {when for _, when in seen} - {None}
+                if times == {self.start_time} and data.equality:
+                    initial_conditions[name] = data
+                    continue
+                if times:
+                    raise ModelError(
+                        f"{name} holds at one time only. Deactivate it, and state it as a limit of the study."
+                    )
+                self._used |= {used for used, _ in seen}
+            elif not self._common_form(name, series):
+                initial_conditions[name] = series[self.start_time]
+            if not data.equality:
+                self._add_output(name, data.body, data)
+                self.formulation.limits[name] = (data.lb, data.ub)
+            elif isinstance(data.expr, EqualityExpression):
+                self.formulation.equations[name] = tuple(data.expr.args)
+            else:
+                self.formulation.equations[name] = (data.body, data.upper)
+        return initial_conditions
+
+    def _read_expressions(self, model: Any) -> None:
+        if integrals := [item.name for item in model.component_objects(Integral)]:
+            raise ModelError(
+                f"{listing(integrals)} is an Integral. Replace it by a state with that derivative."
+            )
+        in_equations = set(self._used)
+        for name, series in _gather(model, (pyo.Expression,), self._time).items():
+            data = self._point(series)
+            if data.expr is None:
+                continue
+            seen: set[tuple[str, float | None]] = set()
+            self._signature(data.expr, self._last, seen, {})
+            if None not in series:
+                self._common_form(name, series)
+            # An output needs all its variables determined, and at the time of the others.
+            if all(
+                when in (None, self._last) and (n in in_equations or self._is_given(n)) for n, when in seen
+            ):
+                self._add_output(name, data, data)
+        self._used = in_equations
+
+    def _is_given(self, name: str) -> bool:
+        data = self._point(self._series[name])
+        if data.is_parameter_type() or data.fixed:
+            return True
+        rates = getattr(data.parent_component(), "_derivative", {})
+        return bool(rates)
+
+    def _add_output(self, name: str, expression: Expr, data: Any) -> None:
+        self.formulation.quantities[name] = expression
+        self.formulation.info[name] = Info(meaning=data.parent_component().doc or "")
+
+    def _read_derivatives(self) -> set[str]:
+        rates = set()
+        for name, series in self._series.items():
+            data = self._point(series)
+            component = data.parent_component()
+            if not isinstance(component, DerivativeVar):
+                continue
+            domains = component.get_continuousset_list()
+            if not any(domain is self._time for domain in domains):
+                continue
+            if name in self._used and len(domains) > 1:
+                raise ModelError(
+                    f"{name} is a second derivative. Add a state for the first, and differentiate it."
+                )
+            if name in self._used and data.fixed:
+                raise ModelError(f"The derivative {name} is fixed. Unfix it; solve() finds steady states.")
+            rates.add(name)
+            if name in self._used:
+                state, _ = self._place[id(component.get_state_var()[data.index()])]
+                self.formulation.derivatives[state] = data
+        return rates
+
+    def _read_quantity(self, name: str, series: Series, extra_input: bool) -> None:
+        formulation, data = self.formulation, self._point(series)
+        first = series.get(self.start_time, data)
+        is_state, variable = name in formulation.derivatives, data.is_variable_type()
+        given = {t: series[t] for t in self._given_times if t in series} or {None: data}
+        fixed = [t for t, item in given.items() if not variable or item.fixed]
+        if is_state and any(t != self.start_time for t in fixed):
+            raise ModelError(
+                f"The state {name} is fixed after the first time. Fix it at the first time only."
+            )
+        settable = extra_input or (len(fixed) == len(given) and not is_state)
+        if not (settable or is_state or name in self._used):
+            return
+        lower = data.lb if variable and data.lb is not None else -math.inf
+        upper = data.ub if variable and data.ub is not None else math.inf
+        value = _number(first)
+        if settable and not variable and math.isnan(value) and name not in self._used:
+            return  # A Param that holds something other than a number.
+        formulation.quantities[name] = data
+        meaning = data.parent_component().doc or ""
+        timed = settable and None not in series
+        formulation.info[name] = Info(_unit(data), meaning, settable, lower, upper, is_input=timed)
+        if settable:
+            self.values[name] = min(max(0.0, lower), upper) if extra_input and math.isnan(value) else value
+            values = [_number(item) for item in given.values()]
+            if not extra_input and len(set(values)) > 1 and not any(map(math.isnan, values)):
+                self.schedules[name] = ([float(t or 0.0) for t in given], values)
+        elif not math.isnan(value):
+            formulation.guesses[name] = value
+            if is_state:
+                formulation.starts[name] = value
+
+    def _read_initial_conditions(self, conditions: dict[str, Any]) -> None:
+        formulation = self.formulation
+        for name, constraint in conditions.items():
+            seen: set[tuple[str, float | None]] = set()
+            self._signature(constraint.expr, None, seen, {})
+            sides = list(constraint.expr.args) if isinstance(constraint.expr, EqualityExpression) else []
+            bare = [self._place.get(id(side), ("", None))[0] for side in sides]
+            states = [state for state in bare if state in formulation.derivatives]
+            if states:
+                moved = {id(self._series[n][t]): self._point(self._series[n]) for n, t in seen}
+                other = sides[1 - bare.index(states[0])]
+                formulation.starts[states[0]] = replace_expressions(other, moved)
+            elif any(n in formulation.derivatives or n not in formulation.info for n, _ in seen):
+                raise ModelError(
+                    f"{name} is an initial condition that does not give one state its value. "
+                    "Write it as state[t0] == value, or fix the state there."
+                )
