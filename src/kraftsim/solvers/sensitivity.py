@@ -1,0 +1,203 @@
+"""Exact derivatives of steady states and of runs.
+
+A *direction* names what moves together and by how much, such as {"slaker.k0": 1.0}: parameters, specified
+outputs, and states whose start was given. A *tangent* is how a point then moves: it has a row for each entry
+of the point and a column for each direction.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import casadi as ca
+import numpy as np
+
+from kraftsim.core.errors import SolveError
+from kraftsim.core.result import Array
+from kraftsim.core.system import System
+from kraftsim.solvers.compiled import Compiled, column
+from kraftsim.solvers.dae import Dae
+from kraftsim.solvers.dynamics import Dynamics
+from kraftsim.solvers.integrate import Accuracy, integrate
+from kraftsim.solvers.newton import Equations, Sizes
+from kraftsim.solvers.run import Run
+from kraftsim.solvers.specifications import specified_state
+from kraftsim.solvers.steady import charged_states, steady_residual
+
+Direction = Mapping[str, float]
+
+
+class _Slopes:
+    """The derivatives of some expressions along tangents."""
+
+    def __init__(self, point: ca.SX, expressions: ca.SX) -> None:
+        jacobian = ca.jacobian(expressions, point)
+        self._count = expressions.numel()
+        self._rows, self._entries = (np.array(part, dtype=int) for part in jacobian.sparsity().get_triplet())
+        self._jacobian = Compiled.of([point], [jacobian])
+
+    @np.errstate(all="ignore")
+    def __call__(self, points: Array, tangents: Array) -> Array:
+        # What does not move adds nothing, even where its own slope is infinite, as a root's is at zero.
+        moving = np.flatnonzero(np.count_nonzero(tangents, axis=(0, 2))[self._entries])
+        slopes = np.zeros((len(points), self._count, tangents.shape[2]))
+        if len(moving):
+            moves = tangents[:, self._entries[moving]]
+            terms = np.where(moves == 0, 0.0, self._jacobian.rows(points)[:, moving, np.newaxis] * moves)
+            np.add.at(slopes.swapaxes(0, 1), self._rows[moving], terms.swapaxes(0, 1))
+        return slopes
+
+
+def output_slopes(dae: Dae, names: Sequence[str], points: Array, tangents: Array) -> Array:
+    """The derivatives of named quantities, by [point, name, direction], given a tangent for each point."""
+    make = lambda: _Slopes(dae.point, column(map(dae.expression, names)))  # noqa: E731
+    return dae.cached(("slopes", tuple(names)), make)(points, tangents)
+
+
+def parameter_tangent(dae: Dae, directions: Sequence[Direction]) -> Array:
+    """The tangent in which the parameters move and the unknowns stay still."""
+    tangent = np.zeros((dae.point.numel(), len(directions)))
+    for k, direction in enumerate(directions):
+        for name, amount in direction.items():
+            if dae.index.get(name, -1) >= dae.nw:
+                tangent[dae.index[name], k] = amount
+    return tangent
+
+
+def steady_tangent(
+    system: System, dae: Dae, point: Array, sizes: Sizes, directions: Sequence[Direction]
+) -> Array:
+    """How a steady point moves, by the implicit function theorem. Freed inputs move to hold the targets."""
+    targets, freed = tuple(system.targets), system.freed
+
+    def make() -> tuple[Equations, _Slopes]:
+        residual = ca.vertcat(steady_residual(dae, charged_states(dae)), *map(dae.expression, targets))
+        columns = [*range(dae.nw), *(dae.index[name] for name in freed)]
+        equations = Equations(dae.point, residual, columns, [*dae.equation_names, *targets])
+        return equations, _Slopes(dae.point, residual)
+
+    tangent = parameter_tangent(dae, directions)
+    if not dae.nw and not freed:
+        return tangent
+    equations, slopes = dae.cached(("steady tangent", targets, freed), make)
+    tangent[equations.columns] = 0.0
+    right = -slopes(point[np.newaxis], tangent[np.newaxis])[0]
+    for row, name in enumerate(targets, dae.nw):
+        right[row] += [direction.get(name, 0.0) for direction in directions]
+    jacobian = equations.evaluate(point)[1]
+    tangent[equations.columns] = equations.solve_linear(jacobian, right, sizes.scale[equations.columns])
+    if not np.isfinite(tangent).all():
+        raise SolveError(
+            "The steady state has no derivative here, as its equations do not fix it. Look for a vessel with "
+            "no flow through it, or a root of zero."
+        )
+    return tangent
+
+
+def steady_sensitivities(
+    system: System, dae: Dae, point: Array, sizes: Sizes, outputs: Sequence[str], parameters: Sequence[str]
+) -> Array:
+    """d output / d parameter at a steady point, with a row for each output."""
+    tangent = steady_tangent(system, dae, point, sizes, [{name: 1.0} for name in parameters])
+    return output_slopes(dae, outputs, point[np.newaxis], tangent[np.newaxis])[0]
+
+
+def start_tangent(run: Run, directions: Sequence[Direction]) -> Array:
+    """How the states and parameters at the start of a run move, be it steady, charged or given."""
+    dae, system = run.dae, run.system
+    from_steady = system.freed or (dae.formulation.declared and len(run.given) < dae.nx)
+    if from_steady and (system.freed or len(dae.starts) < dae.nx):
+        steady = run.start
+        if run.given:
+            steady = specified_state(system, dae, steady[dae.nw : -1], steady[-1], near=steady)[0]
+        tangent = steady_tangent(system, dae, steady, run.sizes, directions)
+    else:
+        tangent = parameter_tangent(dae, directions)
+        starts = dae.cached("start slopes", lambda: _Slopes(dae.point, column(dae.starts.values())))
+        tangent[list(dae.starts)] = starts(run.start[np.newaxis], tangent[np.newaxis])[0]
+    for i in run.given:
+        tangent[i] = [direction.get(dae.states[i], 0.0) for direction in directions]
+    tangent[[dae.nw + i for i in run.schedule.signals]] = 0.0
+    return tangent
+
+
+def _augmented(dae: Dae, moving: tuple[tuple[int, ...], ...]) -> Dynamics:
+    """The DAE with its sensitivity equations. How far each `moving` parameter moves is appended to p."""
+    nx, both = dae.nx, ca.vertcat(dae.ode, dae.alg)
+    unknowns = ca.SX.sym("sensitivity", dae.nw, len(moving))
+    amounts = [ca.SX.sym("amount", len(indices)) for indices in moving]
+    seeds = ca.SX(dae.np + 1, len(moving))
+    for k, (indices, amount) in enumerate(zip(moving, amounts, strict=True)):
+        if indices:
+            seeds[list(indices), k] = amount
+    slopes = ca.densify(ca.jtimes(both, dae.point, ca.vertcat(unknowns, seeds)))
+
+    def names(own: list[str]) -> list[str]:
+        parts = (own[:nx], own[nx:])
+        return [n for part in parts for n in part + [f"the sensitivity of {n}" for n in part] * len(moving)]
+
+    return Dynamics(
+        x=ca.vertcat(dae.x, ca.vec(unknowns[:nx, :])),
+        z=ca.vertcat(dae.z, ca.vec(unknowns[nx:, :])),
+        p=ca.vertcat(dae.p, *amounts),
+        t=dae.t,
+        ode=ca.vertcat(dae.ode, ca.vec(slopes[:nx, :])),
+        alg=ca.vertcat(dae.alg, ca.vec(slopes[nx:, :])),
+        unknown_names=names(dae.unknown_names),
+        equation_names=names(dae.equation_names),
+    )
+
+
+def run_tangents(run: Run, times: Array, directions: Sequence[Direction]) -> tuple[Array, Array]:
+    """The point and its tangent at each of the rising `times`, the first of which is the run's start.
+
+    Give each direction the size of its parameter: sensitivities are held to the tolerances of the states.
+    An input that the run's schedule sets does not move.
+    """
+    dae, count, accuracy = run.dae, len(directions), run.accuracy
+    nx, nw = dae.nx, dae.nw
+    tangent = start_tangent(run, directions)
+    moving = tuple(tuple(np.flatnonzero(moves).tolist()) for moves in tangent[nw:].T)
+    augmented = dae.cached(("augmented", moving), lambda: _augmented(dae, moving))
+    amounts = tangent[nw:].T[tangent[nw:].T != 0]
+
+    def spread(own: Array, added: Array | float, appended: Array | float) -> Array:
+        """An array over a point, as one over the augmented point."""
+        added = np.broadcast_to(added, (count, nw))
+        unknowns = (own[:nx], added[:, :nx].ravel(), own[nx:nw], added[:, nx:].ravel())
+        return np.concatenate([*unknowns, own[nw:-1], np.broadcast_to(appended, amounts.shape), own[-1:]])
+
+    start = dae.consistent(np.append(run.start[:nw], run.schedule.at(run.start[nw:-1], times[:1])), run.sizes)
+    sizes = Sizes(
+        spread(run.sizes.scale, run.sizes.scale[:nw], 1.0),
+        spread(run.sizes.lower, -np.inf, -np.inf),
+        spread(run.sizes.upper, np.inf, np.inf),
+    )
+    # A sensitivity passes through zero, so its error is judged against the size of its state.
+    floor = accuracy.floor + np.abs(start[:nw]) * min(accuracy.rtol / accuracy.atol, 1e3)
+    floors = spread(np.append(accuracy.floor, run.start[nw:]), floor, 0.0)[: augmented.nw]
+    begin = spread(start, tangent[:nw].T, amounts)
+    rows = integrate(
+        augmented, begin, run.schedule, times, sizes, Accuracy(accuracy.rtol, accuracy.atol, floors)
+    )
+
+    x, x_moves, z, z_moves, p, _, t = np.split(
+        rows, np.cumsum([nx, nx * count, dae.nz, dae.nz * count, dae.np, len(amounts)]), axis=1
+    )
+    tangents = np.tile(tangent, (len(times), 1, 1))
+    tangents[:, :nx] = x_moves.reshape(len(times), count, nx).transpose(0, 2, 1)
+    tangents[:, nx:nw] = z_moves.reshape(len(times), count, dae.nz).transpose(0, 2, 1)
+    return np.hstack([x, z, p, t]), tangents
+
+
+def stopped_tangent(dae: Dae, point: Array, tangent: Array, stop: str) -> Array:
+    """The tangent of the point at which the variable `stop` reaches a fixed value, whenever that is."""
+    motion = np.zeros((1, len(point), 1))
+    motion[0, : dae.nx], motion[0, -1] = dae.function(point)[0].full(), 1.0
+    points = point[np.newaxis]
+    if dae.nz:
+        drift = dae.cached("algebraic slopes", lambda: _Slopes(dae.point, dae.alg))(points, motion)[0]
+        jacobian = dae.algebraic.evaluate(point)[1]
+        motion[0, dae.nx : dae.nw] = dae.algebraic.solve_linear(jacobian, -drift, np.ones(dae.nz))
+    slopes = output_slopes(dae, [stop], points, np.concatenate([motion, tangent[np.newaxis]], axis=2))[0, 0]
+    return tangent - motion[0] * slopes[1:] / slopes[0] if slopes[0] else tangent

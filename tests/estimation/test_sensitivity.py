@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import kraftsim as ks
+from kraftsim.solvers import sensitivity
+from kraftsim.solvers.dae import compiled
+from kraftsim.solvers.run import prepare
+from kraftsim.solvers.specifications import specified_state
+
+
+@pytest.fixture(scope="module")
+def slaker():
+    plant = ks.Flowsheet().add("green_liquor", ks.models.LiquorFeed()).add("lime", ks.models.LimeFeed())
+    return plant.add("slaker", ks.models.Slaker()).connect("green_liquor", "slaker").connect("lime", "slaker")
+
+
+def central(function, value):
+    return (function(value * 1.0001) - function(value * 0.9999)) / (2e-4 * value)
+
+
+def test_a_freed_input_moves_to_hold_its_target(slaker):
+    system = slaker.with_values({"slaker.CE": 0.7}, "lime.flow")
+    dae = compiled(system)
+    point, sizes = specified_state(system, dae, dae.vector(system.parameters()))
+    given = {"slaker.volume": 41.6, "slaker.CE": 0.7}
+    found = sensitivity.steady_sensitivities(system, dae, point, sizes, ["lime.flow"], list(given))
+    expected = [
+        central(lambda v, n=name: ks.solve(system, {n: v})["lime.flow"], value)
+        for name, value in given.items()
+    ]
+    assert found[0] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("start", [None, {"slaker.temperature": 365.0}])
+def test_a_run_carries_the_sensitivity_of_its_steady_start(slaker, start):
+    times, inputs = np.linspace(0, 3000, 6), {"lime.flow": ks.Step(2.0, 500)}
+    run = prepare(slaker, inputs, start, 1e-9, 1e-11)
+    points, tangents = sensitivity.run_tangents(run, times, [{"slaker.volume": 41.6}])
+    found = sensitivity.output_slopes(run.dae, ["slaker.CE"], points, tangents)[:, 0, 0] / 41.6
+
+    def efficiency(volume):
+        settings = {"set": {"slaker.volume": volume}, "start": start, "rtol": 1e-11, "atol": 1e-13}
+        return ks.simulate(slaker, times, inputs, **settings).array("slaker.CE")
+
+    assert found == pytest.approx(central(efficiency, 41.6), rel=1e-4)
