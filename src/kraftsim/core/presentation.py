@@ -16,6 +16,9 @@ def set_presenter(load: Callable[[], Any]) -> None:
 class Presentable:
     """Prints as tables, displays in Jupyter, and plots."""
 
+    #: The module in reports.views that makes a document of it.
+    view = "result"
+
     def __repr__(self) -> str:
         return str(_load_presenter[0]().text(self))
 

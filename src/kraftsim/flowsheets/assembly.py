@@ -15,7 +15,6 @@ from kraftsim.core.block import UnitBlock, discretise
 from kraftsim.core.declarations import Expr, Info, Parameter, State
 from kraftsim.core.dimensions import pyomo_unit, with_dimensions
 from kraftsim.core.errors import InputError, ModelError, listing, unknown_name
-from kraftsim.core.streams import Inlet, Outlet
 from kraftsim.core.system import Formulation
 from kraftsim.core.timeslice import named_data
 from kraftsim.flowsheets.ledger import entries
@@ -51,16 +50,7 @@ class Assembly:
 
     def _refuse_incomplete(self) -> None:
         flowsheet = self._flowsheet
-        if not flowsheet.units:
-            raise ModelError("The flowsheet has no units. Add one.")
-        inlets, outlets = flowsheet.ports(Inlet), flowsheet.ports(Outlet)
-        for inlet, outlet in flowsheet.streams.items():
-            # An option set after connecting can take a port away.
-            for name, ports in ((inlet, inlets), (outlet, outlets)):
-                if name not in ports:
-                    raise unknown_name("connected port", name, ports)
-        if unfed := [name for name in inlets if name not in flowsheet.streams]:
-            raise ModelError(f"Open port: nothing feeds {listing(unfed)}. Connect a feed or an outlet to it.")
+        flowsheet.refuse_unconnected()
         given = flowsheet.parameters().keys() | flowsheet.signals.keys()
         declared = (f"{name}.{key}" for name, u in flowsheet.units.items() for key in u.declared(Parameter))
         if missing := [name for name in declared if name not in given]:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from kraftsim.core.declarations import Input, Parameter, Variable
-from kraftsim.core.errors import InputError, ModelError, shorten, unknown_name
+from kraftsim.core.errors import InputError, ModelError, listing, shorten, unknown_name
 from kraftsim.core.quantities import conversion
 from kraftsim.core.streams import Inlet, Outlet, Port
 from kraftsim.core.system import Formulation, System
@@ -28,6 +28,8 @@ class Flowsheet(System):
         self.signals: dict[str, str] = {}
         #: The variables that results show first; by default, those that each unit names.
         self.report: tuple[str, ...] = ()
+        #: Sentences that every result carries among its warnings.
+        self.caveats: tuple[str, ...] = ()
 
     def add(self, name: str, unit: Unit | Flowsheet) -> Self:
         """Add a unit, or a whole flowsheet, whose names then begin with `name` and a dot."""
@@ -53,6 +55,7 @@ class Flowsheet(System):
         self.signals = self.signals | {prefix + a: prefix + b for a, b in other.signals.items()}
         self.targets = self.targets | {prefix + name: value for name, value in other.targets.items()}
         self.freed += tuple(prefix + name for name in other.freed)
+        self.caveats += other.caveats
 
     def connect(self, source: str, target: str) -> Self:
         """Join an outlet to an inlet, or drive an input by a variable.
@@ -137,6 +140,18 @@ class Flowsheet(System):
             ) from None
         self.signals = self.signals | {target: source}
 
+    def refuse_unconnected(self) -> None:
+        if not self.units:
+            raise ModelError("The flowsheet has no units. Add one.")
+        inlets, outlets = self.ports(Inlet), self.ports(Outlet)
+        for inlet, outlet in self.streams.items():
+            # An option set after connecting can take a port away.
+            for name, ports in ((inlet, inlets), (outlet, outlets)):
+                if name not in ports:
+                    raise unknown_name("connected port", name, ports)
+        if unfed := [name for name in inlets if name not in self.streams]:
+            raise ModelError(f"Open port: nothing feeds {listing(unfed)}. Connect a feed or an outlet to it.")
+
     def parameters(self) -> dict[str, float]:
         values = {f"{name}.{key}": v for name, unit in self.units.items() for key, v in unit.values.items()}
         for driven in self.signals:
@@ -180,7 +195,8 @@ class Flowsheet(System):
         )
 
     def notes(self) -> list[str]:
-        return [f"{name}: {note}" for name, unit in self.units.items() for note in unit.notes()]
+        of_units = (f"{name}: {note}" for name, unit in self.units.items() for note in unit.notes())
+        return [*self.caveats, *of_units]
 
     def headline(self) -> list[str]:
         if self.report:

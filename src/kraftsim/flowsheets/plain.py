@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import pyomo.core as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 from pyomo.network import Arc
 from pyomo.network.plugins.expand_arcs import ExpandArcs
@@ -117,7 +118,7 @@ def from_pyomo(model: Any, time: Any = None) -> PlainModel:
     Fixed variables and mutable parameters become parameters and inputs, the states' values at the first
     time become the start, and expressions become outputs. `time` is None for an algebraic model.
     """
-    if not isinstance(model, pyo.Block | pyo.BlockData) or not model.is_constructed():
+    if not isinstance(model, BlockData) or not model.is_constructed():
         raise InputError(
             "from_pyomo takes a ConcreteModel. For an AbstractModel, call create_instance() first."
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr import EqualityExpression, replace_expressions
+from pyomo.core.expr import EqualityExpression, UnaryFunctionExpression, replace_expressions
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.dae.misc import expand_components
@@ -107,8 +107,10 @@ class PlainReader:
             return name if when in (None, t) else (name, when)
         if not node.is_expression_type():
             return str(node)
+        if node.is_named_expression_type():
+            return self._signature(node.expr, t, seen, memo)
         if id(node) not in memo:
-            kind = "" if node.is_named_expression_type() else node.getname()
+            kind = node.getname() if isinstance(node, UnaryFunctionExpression) else type(node).__name__
             memo[id(node)] = hash((kind, *(repr(self._signature(a, t, seen, memo)) for a in node.args)))
         return memo[id(node)]
 

@@ -37,7 +37,7 @@ def make_result(
 
     def details(result: Result) -> Details:
         ledger = dae.formulation.ledger
-        values, rates = dae.ledger(last) if ledger else ([], [])
+        values, rates = dae.ledger(last) if ledger else (np.zeros(0), np.zeros(0))
         varying = [name for name in dae.parameters if name not in constants]
         return Details(
             title=system.title,

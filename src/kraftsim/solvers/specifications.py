@@ -47,6 +47,11 @@ def _equations(dae: Dae, targets: tuple[str, ...], freed: tuple[str, ...]) -> Eq
     return Equations(point, residual, columns, [*dae.equation_names, *targets])
 
 
+def specified_equations(system: System, dae: Dae) -> Equations:
+    targets, freed = tuple(system.targets), system.freed
+    return dae.cached(("specified", targets, freed), lambda: _equations(dae, targets, freed))
+
+
 def _starts(dae: Dae, p: Array, t: float, freed: Sequence[str]) -> Iterator[tuple[Array, Sizes]]:
     """Steady points at the given inputs and at other values of the freed ones; at last, a cold point."""
     cold, sizes = dae.cold(p, t)
@@ -105,7 +110,7 @@ def specified_state(
         if solver != BUNDLED and dae.nw:
             point = steady_by_ipopt(steady_equations(dae, charged_states(dae)), point, sizes, solver)
         return point, sizes
-    equations = dae.cached(("specified", targets, freed), lambda: _equations(dae, targets, freed))
+    equations = specified_equations(system, dae)
     wanted, measure = np.array(list(system.targets.values())), dae.outputs(targets)
     ends: list[Array] = []
     for start, sizes in _starts(dae, p, t, freed):

@@ -10,6 +10,7 @@ from typing import Literal
 
 from kraftsim.core.errors import unknown_name
 from kraftsim.core.progress import progress
+from kraftsim.reports.document import Cell, Table
 
 Standing = Literal["reproduced", "calibrated", "not reproducible", "verified"]
 
@@ -56,3 +57,11 @@ def validate(chosen: Iterable[str] = ()) -> Iterator[tuple[str, str, list[Figure
             module = import_module(f"{__name__}.{name}")
             yield name, str(module.__doc__).strip(), list(module.figures())
             advance(done)
+
+
+def figure_table(title: str, figures: Iterable[Figure]) -> Table:
+    rows: list[list[Cell]] = [
+        [f.name, f.unit, f.expected, f.computed, f.tolerance, f.standing if f.holds else "FAILED", f.remark]
+        for f in figures
+    ]
+    return Table(title, ["Figure", "Unit", "Source", "Computed", "Tolerance", "Standing", "Remark"], rows)

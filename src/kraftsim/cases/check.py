@@ -1,0 +1,30 @@
+"""Everything that can be checked in a case without solving it."""
+
+from __future__ import annotations
+
+from kraftsim.cases.case import STUDIES, Case
+from kraftsim.cases.simulate import simulation_arguments
+from kraftsim.flowsheets.assembly import check_dimensions
+from kraftsim.solvers.dae import compiled
+from kraftsim.solvers.specifications import specified_equations
+
+
+def check_case(case: Case) -> list[str]:
+    """Raise on the first fault; otherwise return sentences on the case."""
+    system = case.system
+    warnings = system.notes()
+    with case.source.located():
+        system.check_specifications()
+        dae = compiled(system)
+        if system.targets and system.recipe() is None:
+            specified_equations(system, dae)
+        check_dimensions(system)
+    if case.offers("simulate"):
+        warnings += simulation_arguments(case)[1]
+    return [
+        f"{case.source.path} is sound: dimensions agree, and there are 0 degrees of freedom.",
+        f"It has {len(system.units)} units, {len(dae.formulation.equations)} equations, {dae.nx} states "
+        f"and {dae.np} parameters.",
+        f"It offers: {', '.join(['solve', *(study for study in STUDIES if case.offers(study))])}.",
+        *(f"Warning: {warning}" for warning in warnings),
+    ]

@@ -1,0 +1,142 @@
+"""The [simulate] section of a case."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from kraftsim.cases.case import Case
+from kraftsim.cases.schema import Section, flattened, validated
+from kraftsim.core.errors import InputError
+from kraftsim.core.result import Result
+from kraftsim.core.system import matching
+from kraftsim.solvers.schedule import Ramp, Step, seconds
+from kraftsim.solvers.simulate import simulate
+
+Value = str | float
+
+
+class _Simulate(Section):
+    duration: Value | None = None
+    interval: Value | None = None
+    until: dict[str, Any] = Field(default_factory=dict)
+    start: str | dict[str, Any] | None = None
+    inputs: dict[str, Any] = Field(default_factory=dict)
+    data: dict[str, Any] | None = None
+    method: Literal["integrate", "collocation"] = "integrate"
+    elements: int | None = None
+    rtol: float = 1e-6
+    atol: float = 1e-9
+
+
+class _Step(Section):
+    step: Value
+    at: Value = "0 s"
+
+
+class _Ramp(Section):
+    ramp: Value
+    start: Value
+    end: Value
+
+
+class _Table(Section):
+    table: list[tuple[Value, Value]]
+
+
+def _time(case: Case, value: object, key: str) -> float | None:
+    with case.source.located("simulate", key):
+        return None if value is None else seconds(value, key, bare=False)
+
+
+def _values(case: Case, table: dict[str, Any], *keys: str) -> dict[str, float]:
+    system = case.system
+    values: dict[str, float] = {}
+    for pattern, value in flattened(table).items():
+        with case.source.located(*keys, pattern):
+            values |= {name: system.value_of(name, value, bare=False) for name in system.resolve(pattern)}
+    return values
+
+
+def _moves(case: Case, name: str, item: Any, keys: tuple[str, ...]) -> list[Step | Ramp]:
+    def value(given: object) -> float:
+        return case.system.value_of(name, given, bare=False)
+
+    def time(given: object) -> float:
+        return seconds(given, f"the time of a change in {name}", bare=False)
+
+    moves: list[Step | Ramp] = []
+    for move in item if isinstance(item, list) else [item]:
+        if not isinstance(move, dict):
+            raise InputError(f'{name} takes a change such as {{ step = "2.3 kg/s", at = "10 min" }}.')
+        if "ramp" in move:
+            ramp = validated(case.source, move, _Ramp, *keys)
+            moves.append(Ramp(value(ramp.ramp), time(ramp.start), time(ramp.end)))
+        elif "table" in move:
+            moves += [Step(value(v), time(t)) for t, v in validated(case.source, move, _Table, *keys).table]
+        else:
+            step = validated(case.source, move, _Step, *keys)
+            moves.append(Step(value(step.step), time(step.at)))
+    return moves
+
+
+def scheduled_inputs(case: Case, table: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """The steps, ramps and tables under `keys`, less those of inputs that the caller set."""
+    inputs = {}
+    for pattern, item in flattened(table, frozenset({"step", "ramp", "table", "at", "end"})).items():
+        with case.source.located(*keys, pattern):
+            for name in case.system.resolve(pattern, settable=True):
+                inputs[name] = _moves(case, name, item, (*keys, pattern))
+    return _not_overridden(case, inputs)
+
+
+def _not_overridden(case: Case, inputs: dict[str, Any]) -> dict[str, Any]:
+    overridden = {name for pattern in case.overrides for name in matching(pattern, inputs)}
+    return {name: item for name, item in inputs.items() if name not in overridden}
+
+
+def _recorded_inputs(case: Case, spec: dict[str, Any]) -> tuple[dict[str, Any], float, list[str]]:
+    """The inputs in a data file, the length of its record, and the reader's warnings."""
+    from kraftsim.plantdata.mapping import load_table
+
+    with case.source.located("simulate", "data"):
+        table = load_table(spec, case.system.info, case.folder)
+        if len(table.records) != 1 or "time" not in table.records[0]:
+            raise InputError(
+                f"a run needs one unbroken record in time, and {table.path} gives {len(table.records)}. "
+                "Choose a time window, or let inputs be held across the gaps."
+            )
+    case.files[str(table.path)] = table.sha256
+    record = table.records[0].set_index("time")
+    inputs = {name: record[name] for name in record if case.system.info[name].settable}
+    return _not_overridden(case, inputs), float(record.index[-1]), list(table.warnings)
+
+
+def simulation_arguments(case: Case) -> tuple[dict[str, Any], list[str]]:
+    """The arguments of `simulate` that the case states, and warnings on its data."""
+    stated = case.offers("simulate") or case.system.recipe() is None
+    section = case.section("simulate", _Simulate) if stated else _Simulate()
+    inputs, duration, warnings = _recorded_inputs(case, section.data) if section.data else ({}, None, [])
+    start = section.start
+    arguments = {
+        "inputs": inputs | scheduled_inputs(case, section.inputs, "simulate", "inputs"),
+        "duration": duration if section.duration is None else _time(case, section.duration, "duration"),
+        "interval": _time(case, section.interval, "interval"),
+        "until": _values(case, section.until, "simulate", "until"),
+        "start": case.folder / start
+        if isinstance(start, str)
+        else _values(case, start or {}, "simulate", "start"),
+    }
+    return arguments | section.model_dump(include={"method", "elements", "rtol", "atol"}), warnings
+
+
+def simulate_case(case: Case, **changes: Any) -> Result:
+    """Run the case's [simulate] section, with any argument of `simulate` changed."""
+    arguments, warnings = simulation_arguments(case)
+    if changes.get("method") == "integrate":
+        arguments["elements"] = None
+    with case.source.located():
+        result = simulate(case.system, **arguments | changes)
+    result.warnings[:0] = warnings
+    return result

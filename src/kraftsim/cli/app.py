@@ -1,0 +1,67 @@
+"""The `kraftsim` command: its subcommands, and how errors become exit codes."""
+
+from __future__ import annotations
+
+import io
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import kraftsim
+from kraftsim.cli import commands
+from kraftsim.cli.bars import progress_bar
+from kraftsim.core.errors import InputError, KraftsimError
+from kraftsim.core.progress import displayed_by
+from kraftsim.reports.terminal import console, plain
+
+BAD_INPUT, FAILED_SOLVE, INTERRUPTED = 2, 3, 130
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"kraftsim {kraftsim.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Models of the kraft pulp mill and its lime cycle. Begin with: kraftsim init DIR"""
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_root)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    # Importing every command would slow the start of each.
+    for name in [name for name in arguments[:1] if name in names] or names:
+        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A Windows code page lacks some signs.
+    try:
+        with displayed_by(progress_bar):
+            _application(arguments)(arguments, prog_name="kraftsim")
+    except KraftsimError as error:
+        console(stderr=True).print(plain(f"Error: {error}", "red"), soft_wrap=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED_SOLVE)
+    except MemoryError:
+        print("Error: out of memory. Report fewer times, or use a coarser mesh.", file=sys.stderr)
+        sys.exit(FAILED_SOLVE)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

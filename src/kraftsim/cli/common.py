@@ -1,0 +1,98 @@
+"""The arguments and the output that commands share."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from kraftsim.core.errors import InputError, shorten
+from kraftsim.reports.terminal import console, plain, print_document
+
+if TYPE_CHECKING:
+    from kraftsim.cases.case import Case
+    from kraftsim.core.result import Result
+    from kraftsim.reports.document import Document
+
+
+class UnitSystem(StrEnum):
+    si = "si"
+    mill = "mill"
+    us = "us"
+
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.", show_default=False)]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help='Override the case: --set "lime.flow=2.4 kg/s".'),
+]
+Freed = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--free", metavar="NAME", help="Solve for this input, in place of an output given by --set."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI, and nothing else.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Write the report and the result here.")
+]
+Units = Annotated[UnitSystem, typer.Option("--units", help="Show SI, metric mill or US units.")]
+Solver = Annotated[str, typer.Option("--solver", help="bundled, cyipopt, or the name of a Pyomo solver.")]
+
+
+def open_case(path: Path, settings: list[str] | None = None, free: list[str] | None = None) -> Case:
+    """The case, with `--set` and `--free` applied."""
+    from kraftsim.cases.case import read_case
+
+    values = {}
+    for setting in settings or ():
+        name, equals, value = setting.partition("=")
+        if not (name.strip() and equals):
+            raise InputError(
+                f'--set {shorten(setting)!r} is not NAME=VALUE. Write --set "lime.flow=2.4 kg/s".'
+            )
+        values[name.strip()] = value.strip().strip("\"'")
+    return read_case(path).overridden(values, free or ())
+
+
+def result_json(result: Result) -> dict[str, Any]:
+    content: dict[str, Any] = {"values": result.values}
+    if result.time is not None:
+        inputs = [name for name, info in result.info.items() if info.is_input]
+        names = dict.fromkeys([*result.varying(), *inputs])
+        content |= {"time": result.time, "series": {name: result.array(name) for name in names}}
+    return content | {"warnings": result.warnings}
+
+
+def print_json(content: dict[str, Any]) -> None:
+    from kraftsim.core.storage import json_ready
+
+    print(json.dumps(json_ready(content), allow_nan=False))
+
+
+def emit(
+    document: Callable[[], Document], content: dict[str, Any] | None, out: Path | None, units: str
+) -> None:
+    """Print `content` as JSON, or else the document; and write the report if there is a folder for it."""
+    made = document() if content is None or out is not None else None
+    if made is not None and content is None:
+        print_document(made, units, console())
+    if made is not None and out is not None:
+        from kraftsim.reports.folder import write_report
+
+        written = ", ".join(path.name for path in write_report(made, out, units))
+        console(stderr=True).print(plain(f"Wrote into {out}: {written}"), soft_wrap=True)
+    if content is not None:
+        print_json(content)
+
+
+def emit_result(result: Result, case: Case, as_json: bool, out: Path | None, units: str) -> None:
+    from kraftsim.reports.presenter import document_of
+
+    if out is not None:
+        result.details.record |= case.record()
+    emit(lambda: document_of(result), result_json(result) if as_json else None, out, units)

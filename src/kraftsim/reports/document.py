@@ -1,0 +1,90 @@
+"""What a result has to show, in SI and in no particular medium."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A number in a declared unit. A `difference`, such as a standard error, takes no offset."""
+
+    value: float
+    unit: str | None
+    difference: bool = False
+
+
+Cell = str | float | Amount | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A unit that a whole column or a whole row shares is shown once. `shaded` colours cells from -1 to 1."""
+
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    shaded: bool = False
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    unit: str | None = None
+    difference: bool = False
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`band` is the lower and the upper edge of a shaded range. Bars take names as `x`."""
+
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Literal["line", "dashed", "steps", "points", "bars"] = "line"
+    band: tuple[ArrayLike, ArrayLike] | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    traces: Sequence[Trace]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A flowsheet, from the `layout` of a result's details."""
+
+    title: str
+    layout: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Long columns, for CSV and the workbook only."""
+
+    name: str
+    columns: Sequence[tuple[Axis, ArrayLike]]
+
+
+@dataclass
+class Document:
+    """The terminal shows the `summary`, the `answer` and the warnings; a page shows the `details` too."""
+
+    title: str
+    summary: Sequence[str] = ()
+    answer: Sequence[Table] = ()
+    warnings: Sequence[str] = ()
+    details: Sequence[Table | Chart | Diagram] = ()
+    sheets: Sequence[Sheet] = ()
+    #: Files for `--out` beside the report, such as the saved result: a name, and what writes it.
+    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
