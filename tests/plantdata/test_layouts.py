@@ -185,3 +185,9 @@ def test_a_tag_with_no_readings_beside_its_own_time(read):
 
 def test_unlabelled_totals_are_reported(read):
     assert "sum of the others" in read("A,B\n1,2\n3,4\n5,6\n9,12\n").warnings[0]
+
+
+def test_quoted_remarks_run_across_the_chunks_of_a_long_file(read):
+    remarks = ['"first\nsecond"' if 9000 < row < 19_000 else "" for row in range(30_000)]
+    data = read("time,A,Remark\n" + "".join(f"{row},{2 * row},{text}\n" for row, text in enumerate(remarks)))
+    assert list(data.frame["A"]) == list(2 * data.frame.index) == list(range(0, 60_000, 2))

@@ -148,3 +148,12 @@ def test_a_pump_status_and_a_flow_named_q_are_tags(read):
 def test_a_tag_whose_opc_quality_is_zero_throughout_is_bad(read):
     data = read("Time,A,A_Q,B,B_Q\n2024-03-01,1,192,2,0\n2024-03-02,2,0,3,0\n")
     assert data.frame.count().to_dict() == {"A": 1, "B": 0}
+
+
+def test_long_files_of_full_precision_are_read_exactly(read):
+    random = np.random.default_rng(3)
+    values = random.normal(size=20_000) * 10.0 ** random.integers(-20, 20, 20_000)
+    cells = ["Bad" if row % 997 == 5 else repr(value) for row, value in enumerate(values.tolist())]
+    data = read("time,A\n" + "".join(f"{row},{cell}\n" for row, cell in enumerate(cells)))
+    assert_array_equal(data.frame["A"], np.where(np.arange(20_000) % 997 == 5, nan, values))
+    assert list(data.set_aside["row"]) == list(range(7, 20_000, 997))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from kraftsim.core.errors import InputError
 
@@ -82,7 +83,8 @@ class Column:
         for block, text in self.blocks() if len(rows) else ():
             first, last = np.searchsorted(ordered, [block.start, block.stop])
             if first < last:
-                cells[order[first:last]] = split_cells(text)[ordered[first:last] - block.start]
+                own = text.split("\n")
+                cells[order[first:last]] = [own[row] for row in (ordered[first:last] - block.start).tolist()]
         if self.numbers is not None:
             numbers = self.numbers[rows]
             native = ~np.isnan(numbers)
@@ -113,22 +115,21 @@ class Column:
 
     def shapes(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index into a list of shapes. A million cells have a few shapes, each judged once."""
-        return _factorized(split_cells(shape_of(text)) for _, text in self.blocks())
+        return _factorized(shape_of(text).split("\n") for _, text in self.blocks())
 
     def labels(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index into a list of the distinct texts."""
         if self.numbers is None:
-            return _factorized(split_cells(text) for _, text in self.blocks())
+            return _factorized(text.split("\n") for _, text in self.blocks())
         return _factorized([self.shown(np.arange(len(self.numbers)))])
 
 
-def _factorized(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, list[str]]:
-    known: dict[str, int] = {}
+def _factorized(blocks: Iterable[Collection[str]]) -> tuple[np.ndarray, list[str]]:
+    known: dict[str, int] = defaultdict(itertools.count().__next__)
     parts = []
     for cells in blocks:
-        codes, distinct = pd.factorize(cells)
-        numbers = [known.setdefault(cell, len(known)) for cell in distinct]
-        parts.append(np.array(numbers, dtype=np.min_scalar_type(len(known)))[codes])
+        codes = np.fromiter(map(known.__getitem__, cells), dtype=np.int32, count=len(cells))
+        parts.append(codes.astype(np.min_scalar_type(len(known))))
     return np.concatenate(parts), list(known)
 
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from pydantic_core import from_json
 
 from kraftsim.core.errors import InputError, shorten
-from kraftsim.plantdata.grid import Column, split_cells
+from kraftsim.plantdata.grid import Column
 from kraftsim.plantdata.log import Log
 from kraftsim.plantdata.vocabulary import is_status, is_unit, tag_key
 
@@ -78,12 +79,18 @@ def number_form(shape: str) -> NumberForm | None:
     )
 
 
-def _plain(text: str, mark: str) -> str:
+def _floats(text: str, mark: str) -> np.ndarray:
+    """The numbers that are the lines of `text`."""
     for old in _OTHER[mark] + _SPACES:
         text = text.replace(old, "")
     for old in _MINUS:
         text = text.replace(old, "-")
-    return text.replace(mark, ".")
+    text = text.replace(mark, ".")
+    try:  # The JSON parser rounds as exactly as float() does, in a third of the time.
+        numbers = from_json("[" + text.replace("\n", ",") + "]")
+    except ValueError:  # It refuses +1, .5 and 007.
+        numbers = [float(line) for line in text.split("\n")]
+    return np.fromiter(numbers, dtype=float, count=len(numbers))
 
 
 @dataclass
@@ -160,8 +167,8 @@ class NumberColumn:
         is_simple = np.array(simple)[self.codes]
         for block, text in self.column.blocks() if any(simple) else ():
             own = is_simple[block]
-            cells = itertools.compress(_plain(text, mark).split("\n"), own.tobytes())
-            result.values[block][own] = np.fromiter(map(float, cells), dtype=float)
+            cells = text if own.all() else "\n".join(itertools.compress(text.split("\n"), own.tobytes()))
+            result.values[block][own] = _floats(cells, mark)
         dressed = self._rows([form and not plain for form, plain in zip(self.forms, simple, strict=True)])
         if len(dressed):
             self._read_dressed(dressed, mark, result)
@@ -188,7 +195,7 @@ class NumberColumn:
                 continue
             own, own_rows = cells[codes == code], rows[codes == code]
             digits = "\n".join([cell[form.digits] for cell in own])
-            values = split_cells(_plain(digits, mark if mark in form.marks else form.marks)).astype(float)
+            values = _floats(digits, mark if mark in form.marks else form.marks)
             result.values[own_rows] = values = -values if form.negative else values
             if form.bound:
                 side = "<" if form.bound[0] in "<≤" else ">"

@@ -7,6 +7,7 @@ import csv
 import io
 import itertools
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,14 +23,14 @@ _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _ONE_COLUMN = "\x1f"
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_ROWS = 200
-_CHUNK_ROWS = 500  # few enough to stay in the processor's cache
+_CHUNK_CHARACTERS = 1 << 17  # few enough to stay in the processor's cache
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 
 
 def read_text(path: Path, content: bytes, options: ReadOptions) -> Grid:
     if options.sheet is not None:
         raise InputError(f"{path} is a text file and has no sheets. Leave out the option sheet.")
-    unicode = unicode_encoding(content)
+    unicode = unicode_encoding(content[:_SAMPLE_CHARACTERS] if content.isascii() else content)
     encoding = options.encoding or unicode or _code_page(content)
     source = io.BytesIO(content)
     errors = "strict" if options.encoding else "replace"
@@ -39,17 +40,16 @@ def read_text(path: Path, content: bytes, options: ReadOptions) -> Grid:
         _refuse_other_formats(path, sample)
         delimiter = options.delimiter or _delimiter(sample)
         stream.seek(0)
+        builder = _Builder(path, delimiter)
         with progress(f"Reading {path.name}", len(content)) as update:
-            builder = _Builder(path, delimiter)
-            rows = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-            while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-                builder.add(chunk)
+            while lines := stream.readlines(_CHUNK_CHARACTERS):
+                builder.add(lines, stream)
                 update(source.tell())
     except UnicodeError:
         raise InputError(f"{path} is not in the encoding {encoding}. Change the option encoding.") from None
     except csv.Error:
         raise InputError(
-            f"{path}, near row {rows.line_num}: a cell is too long. Look above it for a quotation mark that "
+            f"{path}, after row {len(builder.widths)}: a cell is too long. Look for a quotation mark that "
             "is never closed, or set the option delimiter."
         ) from None
     named = "none" if delimiter == _ONE_COLUMN else _DELIMITERS.get(delimiter, delimiter)
@@ -123,28 +123,48 @@ class _Builder:
         self.pieces: list[list[str]] = []
         self.widths = array.array("i")
 
-    def add(self, chunk: list[list[str]]) -> None:
-        height = len(self.widths)
-        self.widths.extend(map(len, chunk))
-        width = max(self.widths[height:])
-        if width > MAX_COLUMNS:  # Excel can pad every row with empty cells.
-            width = max((i + 1 for row in chunk for i, cell in enumerate(row) if cell), default=0)
-        check_size(self.path, len(self.widths), max(width, len(self.pieces), 1))
-        while len(self.pieces) < width:
-            self.pieces.append(["\n" * (height - 1)] if height else [])
-        columns = itertools.zip_longest(*chunk, fillvalue="")
-        for position, pieces in enumerate(self.pieces):
-            cells = next(columns, [""] * len(chunk))
-            text = "\n".join(cells)
-            if text.count("\n") >= len(chunk):
-                text = "\n".join(self._one_line(cell, height + i, position) for i, cell in enumerate(cells))
-            pieces.append(text)
+    def add(self, lines: list[str], following: Iterator[str]) -> None:
+        """Take in `lines`, and as many of the `following` as a quoted cell runs on to."""
+        text, height = "".join(lines), len(self.widths)
+        width = lines[0].count(self.delimiter) + 1
+        even = {line.count(self.delimiter) for line in lines} == {width - 1}
+        if even and '"' not in text and width <= MAX_COLUMNS:  # Twice as fast as the csv module.
+            self.widths.extend([width] * len(lines))
+            cells = text.removesuffix("\n").replace("\n", self.delimiter).split(self.delimiter)
+            self._append([cells[position::width] for position in range(width)], height)
+            return
+        rows, reader = (
+            [],
+            csv.reader(itertools.chain(lines, following), delimiter=self.delimiter, skipinitialspace=True),
+        )
+        while reader.line_num < len(lines):
+            rows.append(next(reader))
+            self.widths.append(len(rows[-1]))
+            while len(rows[-1]) > MAX_COLUMNS and not rows[-1][-1]:  # Excel can pad rows with empty cells.
+                rows[-1].pop()
+        check_size(self.path, len(self.widths), max(map(len, rows)))
+        columns: list[Sequence[str]] = list(itertools.zip_longest(*rows, fillvalue=""))
+        if reader.line_num > len(rows) or "\n" in "".join(rows[-1]):
+            width = max(len(columns), len(self.pieces))
+            columns = [
+                [self._one_line(cell, height + i, position, width) for i, cell in enumerate(cells)]
+                for position, cells in enumerate(columns)
+            ]
+        self._append(columns, height)
 
-    def _one_line(self, cell: str, row: int, position: int) -> str:
+    def _append(self, columns: Sequence[Sequence[str]], height: int) -> None:
+        check_size(self.path, len(self.widths), max(len(columns), len(self.pieces), 1))
+        while len(self.pieces) < len(columns):
+            self.pieces.append(["\n" * (height - 1)] if height else [])
+        blank = "\n" * (len(self.widths) - height - 1)
+        for pieces, cells in itertools.zip_longest(self.pieces, columns):
+            pieces.append("\n".join(cells) if cells else blank)
+
+    def _one_line(self, cell: str, row: int, position: int, width: int) -> str:
+        if "\n" not in cell:
+            return cell
         later = cell.split("\n")[1:]
-        swallowed = [
-            line.split(self.delimiter) for line in later if line.count(self.delimiter) >= len(self.pieces) - 1
-        ]
+        swallowed = [line.split(self.delimiter) for line in later if line.count(self.delimiter) >= width - 1]
         if any(kind_of(text.strip()) in (Kind.NUMBER, Kind.STAMP) for line in swallowed for text in line):
             raise InputError(
                 f"{self.path}, row {row + 1}, column {column_letter(position)}: a quotation mark opens "
