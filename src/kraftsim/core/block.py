@@ -164,6 +164,12 @@ class UnitBlock:
         view = self.view(t)
         holders = [(view, self.unit.declared(Variable))]
         holders += [(getattr(view, k), _port_members(port)) for k, port in self.unit.declared(Port).items()]
+        slopes = {
+            key: Variable(variable.unit, f"Slope of {key} along {variable.over}")
+            for key, variable in self.unit.declared(Variable).items()
+            if variable.slope
+        }
+        holders.append((view.slope_of, slopes))
         for holder, declared in holders:
             for key, variable in declared.items():
                 found = getattr(holder, key)

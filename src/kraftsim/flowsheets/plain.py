@@ -10,15 +10,14 @@ from typing import Any, Self
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
-from pyomo.network import Arc
-from pyomo.network.plugins.expand_arcs import ExpandArcs
 
-from kraftsim.core.block import discretise
 from kraftsim.core.declarations import Sourced
 from kraftsim.core.errors import InputError, ModelError, listing
 from kraftsim.core.system import Formulation, System
 from kraftsim.core.timeslice import named_data
-from kraftsim.flowsheets.plain_reader import PlainReader, add_times
+from kraftsim.flowsheets.plain_builder import PlainBuilder
+from kraftsim.flowsheets.plain_probe import probed_copy
+from kraftsim.flowsheets.plain_reader import PlainReader
 
 
 class PlainModel(System):
@@ -27,21 +26,17 @@ class PlainModel(System):
     def __init__(self, model: Any, time: Any) -> None:
         super().__init__()
         self.title = "" if model.name == "unknown" else model.name
-        self._time_name = None if time is None else time.getname(fully_qualified=True, relative_to=model)
-        self._model = model.clone()
-        if any(True for _ in self._model.component_data_objects(Arc, active=True)):
-            ExpandArcs().apply_to(self._model)
+        self._model, self._time = probed_copy(model, time)
+        self._given_times = [] if time is None else list(time)
         self._extra_inputs: frozenset[str] = frozenset()
         self._changes: dict[str, float] = {}
         self._origins: dict[str, tuple[str, str]] = {}
         self._reader()
 
-    def _copy(self) -> tuple[Any, Any]:
-        model = self._model.clone()
-        return model, self._time_name and model.find_component(self._time_name)
-
     def _reader(self) -> PlainReader:
-        return self.cached("reader", lambda: PlainReader(*self._copy(), self._extra_inputs))
+        return self.cached(
+            "reader", lambda: PlainReader(self._model, self._time, self._given_times, self._extra_inputs)
+        )
 
     def _formulate(self) -> Formulation:
         return self._reader().formulation
@@ -80,36 +75,11 @@ class PlainModel(System):
         return changed
 
     def build(self, mesh: Sequence[float] | None) -> tuple[Any, Any]:
-        model, time = self._copy()
-        if mesh is not None:
-            # The horizon is the call's, so the model's own later points go, with all that they index.
-            first = time.first()
-            time.clear()
-            time.domain = pyo.Reals
-            for subset in getattr(time, "_anonymous_sets", None) or ():
-                for interval in subset.ranges():
-                    interval.start, interval.end = min(interval.start, first), max(interval.end, mesh[-1])
-            for t in mesh:
-                time.add(t)
-            _drop_stale(model, time)
-            add_times(model, time, ())
-            discretise(model, time)
-        return model, time
+        time_name = None if self._time is None else self._time.local_name
+        return PlainBuilder(self.formulation(), self._reader().timed, time_name).build(mesh)
 
     def __repr__(self) -> str:
         return f"<Pyomo model with parameters {listing(self.parameters())}>"
-
-
-def _drop_stale(block: Any, time: Any) -> None:
-    for component in list(block.component_objects(descend_into=False)):
-        if component.ctype in (pyo.Set, pyo.RangeSet, ContinuousSet) or not hasattr(component, "_data"):
-            continue
-        if component.is_indexed() and any(subset is time for subset in component.index_set().subsets()):
-            for index in [index for index in component._data if index not in component.index_set()]:
-                del component._data[index]
-        if component.ctype is pyo.Block:
-            for data in component.values():
-                _drop_stale(data, time)
 
 
 def from_pyomo(model: Any, time: Any = None) -> PlainModel:

@@ -2,36 +2,21 @@
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr import EqualityExpression, UnaryFunctionExpression, replace_expressions
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.dae import DerivativeVar, Integral
-from pyomo.dae.misc import expand_components
 
 from kraftsim.core.declarations import Expr, Info
 from kraftsim.core.errors import ModelError, listing
 from kraftsim.core.system import Formulation
 from kraftsim.core.timeslice import named_data
 
-# Uneven, so that no periodic function of time takes the same value at all of them.
-_PROBES = (0.0013, 0.0719, 0.1931, 0.3137, 0.4271, 0.5573, 0.6829, 0.8111, 0.9377)
 Series = dict[float | None, Any]
-
-
-def add_times(model: Any, time: Any, times: Iterable[float]) -> None:
-    """Add points to the time set, and extend everything that it indexes."""
-    for t in times:
-        if t not in time:
-            time.add(t)
-    time.set_changed(True)
-    with LoggingIntercept(None, "pyomo", logging.CRITICAL):
-        expand_components(model)
 
 
 def _gather(model: Any, ctypes: tuple[type, ...], time: Any) -> dict[str, Series]:
@@ -53,19 +38,21 @@ def _unit(data: Any) -> str | None:
 
 
 class PlainReader:
-    """Reads a copy of the user's model, to which it adds time points."""
+    """Reads a probed copy of the user's model. `given_times` are the points that the user's own had."""
 
-    def __init__(self, model: Any, time: Any, extra_inputs: Collection[str]) -> None:
+    def __init__(
+        self, model: Any, time: Any, given_times: list[float], extra_inputs: Collection[str]
+    ) -> None:
         self._time = time
-        self._given_times = [] if time is None else list(time)
+        self._given_times = given_times
         self.start_time = 0.0 if time is None else float(time.first())
         self._last = None if time is None else time.last()
         self.values: dict[str, float] = {}
         self.schedules: dict[str, tuple[list[float], list[float]]] = {}
         self.formulation = Formulation(model, {}, {}, {}, {}, declared=False)
         self._used: set[str] = set()
-        if time is not None:
-            self._probe(model, time)
+        #: The names of whatever is indexed by time.
+        self.timed: set[str] = set()
         self._series = _gather(model, (pyo.Var, DerivativeVar, pyo.Param), time)
         self._place: dict[int, tuple[str, float | None]] = {}
         for name, series in list(self._series.items()):
@@ -83,16 +70,6 @@ class PlainReader:
         info, states = self.formulation.info, self.formulation.derivatives
         self.unknowns = {n for n in self._series if n in info and not info[n].settable and n not in states}
         self.degrees_of_freedom = len(self.unknowns) + len(states) - len(self.formulation.equations)
-
-    def _probe(self, model: Any, time: Any) -> None:
-        first, span = time.first(), time.last() - time.first()
-        try:
-            add_times(model, time, (first + share * span for share in _PROBES))
-        except Exception as error:  # The user's rules run here, and may raise anything.
-            raise ModelError(
-                f"The model cannot be extended to new time points ({type(error).__name__}: {error}). "
-                "Give each time-indexed Param a default and mutable=True, and build constraints from rules."
-            ) from error
 
     def _point(self, series: Series) -> Any:
         return series.get(None, series.get(self._last, next(iter(series.values()))))
@@ -114,9 +91,10 @@ class PlainReader:
             memo[id(node)] = hash((kind, *(repr(self._signature(a, t, seen, memo)) for a in node.args)))
         return memo[id(node)]
 
-    def _common_form(self, name: str, series: Series) -> Any:
-        """The member of a time-indexed constraint or expression that stands for all, if one does."""
+    def _common_form(self, name: str, series: Series) -> bool:
+        """Refuse a constraint or expression that changes with time; say if its first time is like the rest."""
         signatures = {}
+        self.timed.add(name)
         for t, data in series.items():
             seen: set[tuple[str, float | None]] = set()
             signatures[t] = self._signature(data.expr, t, seen, {})
@@ -127,14 +105,22 @@ class PlainReader:
                     f"{name} uses {listing(sorted(others))} at another time than its own. "
                     "Write it for one time, with DerivativeVars, and keep initial values in Params."
                 )
-        later = [t for t in self._time if t != self.start_time]
-        if any(t not in signatures for t in later) or len({signatures[t] for t in later}) > 1:
+        given = {signatures.get(t) for t in self._given_times[1:]}
+        probed = {form for t, form in signatures.items() if t not in self._given_times}
+        first = signatures.get(self.start_time)
+        # A rule made in a loop gives another equation when it runs again later, but the same one at each probe.
+        if (
+            None in given
+            or len(given) > 1
+            or len(probed) > 1
+            or (probed - given and first not in {*given, None})
+        ):
             raise ModelError(
                 f"{name} differs between time points: it uses the time index as a number, holds at some times "
                 "only, or reads an immutable Param that varies. Use a clock state instead (d clock/dt == 1, "
                 "from 0), or a mutable Param whose values you pass as inputs."
             )
-        return signatures.get(self.start_time, signatures[later[0]]) == signatures[later[0]]
+        return first is None or first in given
 
     def _read_constraints(self, model: Any) -> dict[str, Any]:
         initial_conditions = {}
@@ -221,7 +207,7 @@ class PlainReader:
         formulation, data = self.formulation, self._point(series)
         first = series.get(self.start_time, data)
         is_state, variable = name in formulation.derivatives, data.is_variable_type()
-        given = {t: series[t] for t in self._given_times if t in series} or {None: data}
+        given: Series = series if None in series else {t: series[t] for t in self._given_times if t in series}
         fixed = [t for t, item in given.items() if not variable or item.fixed]
         if is_state and any(t != self.start_time for t in fixed):
             raise ModelError(
@@ -237,7 +223,9 @@ class PlainReader:
             return  # A Param that holds something other than a number.
         formulation.quantities[name] = data
         meaning = data.parent_component().doc or ""
-        timed = settable and None not in series
+        if None not in series:
+            self.timed.add(name)
+        timed = settable and name in self.timed
         formulation.info[name] = Info(_unit(data), meaning, settable, lower, upper, is_input=timed)
         if settable:
             self.values[name] = min(max(0.0, lower), upper) if extra_input and math.isnan(value) else value

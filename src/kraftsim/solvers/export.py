@@ -48,10 +48,7 @@ def _initialise(dae: Dae, places: Places, points: Array, rows: Mapping[int | Non
             raise InputError(
                 f"{name} is not indexed by time, so it cannot vary in a Pyomo model. Hold it constant."
             )
-        if data.is_variable_type():
-            data.fix(float(values[rows[number]]), skip_validation=True)
-        else:
-            data.set_value(float(values[rows[number]]))
+        data.fix(float(values[rows[number]]), skip_validation=True)
 
 
 def _rates(dae: Dae, model: Any, time: Any) -> Places:
@@ -78,18 +75,16 @@ def exported(system: System, dae: Dae, mesh: Array | None, points: Array) -> tup
         raise InputError(
             "The elements are too short for Pyomo, which rounds times to a microsecond. Use fewer."
         )
-    # A plain model's equations are read at its last time, as they may skip the first.
-    steady = 0 if dae.formulation.declared or time is None else len(time) - 1
-    rows: dict[int | None, int] = {k: k for k in range(len(points))} if mesh is not None else {steady: 0}
+    rows: dict[int | None, int] = {k: k for k in range(len(points))}
     rows[None] = 0
-    places = _places(model, time, (pyo.Var, DerivativeVar, pyo.Param))
+    places = _places(model, time, (pyo.Var, DerivativeVar))
     _initialise(dae, places, points, rows)
     slopes = dae.function.map(len(points))(points.T)[0].full().reshape(dae.nx, len(points))
     for (name, number), rate in _rates(dae, model, time).items():
         state, position = places[name, number], dae.index[name]
         if number in rows:
             rate.set_value(float(slopes[position, rows[number]]), skip_validation=True)
-        if mesh is None and number == steady:
+        if mesh is None and number == 0:
             state.fix() if position in charged_states(dae) else rate.fix(0.0)
         elif mesh is not None and number == 0:
             state.fix()
@@ -104,9 +99,9 @@ def exported(system: System, dae: Dae, mesh: Array | None, points: Array) -> tup
             constraint.deactivate()
     if mesh is None:
         for name in system.freed:
-            places[name, steady if (name, steady) in places else None].unfix()
+            places[name, 0 if (name, 0) in places else None].unfix()
         for name, value in system.targets.items():
-            places[name, steady if (name, steady) in places else None].fix(value)
+            places[name, 0 if (name, 0) in places else None].fix(value)
     return model, {(name, rows[number]): data for (name, number), data in places.items() if number in rows}
 
 
@@ -130,8 +125,6 @@ def solved_by_name(system: System, dae: Dae, mesh: Array | None, points: Array, 
     """`points` as a Pyomo solver finds them, starting from them."""
     solver = _pyomo_solver(name)
     model, places = exported(system, dae, mesh, points)
-    for objective in model.component_objects(pyo.Objective):
-        objective.deactivate()
     model.add_component("no_objective", pyo.Objective(expr=0.0))
     outcome = solver.solve(model, load_solutions=False)
     if str(outcome.solver.termination_condition) not in ("optimal", "feasible", "locallyOptimal"):

@@ -1,0 +1,53 @@
+"""A copy of a plain model with extra time points, which show whether its equations depend on time."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.dae.misc import expand_components
+from pyomo.network import Arc
+from pyomo.network.plugins.expand_arcs import ExpandArcs
+
+# Uneven, so that no periodic function of time takes the same value at all of them.
+_PROBES = (0.0013, 0.0719, 0.1931, 0.3137, 0.4271, 0.5573, 0.6829, 0.8111, 0.9377)
+
+
+def _extended_copy(model: Any, time: Any) -> Any:
+    """Rules often close over the model itself, so they must run on it. It is put back as it was."""
+    first, span = time.first(), time.last() - time.first()
+    added = [t for share in _PROBES if (t := first + share * span) not in time]
+    components = [item for item in model.component_objects() if item.is_indexed() and not item.is_reference()]
+    before = [(component, dict(component._data)) for component in components]
+    was_changed = time.get_changed()
+    try:
+        for t in added:
+            time.add(t)
+        time.set_changed(True)
+        with LoggingIntercept(None, "pyomo", logging.CRITICAL):
+            expand_components(model)
+        return model.clone()
+    finally:
+        for t in added:
+            time.discard(t)
+        time.set_changed(was_changed)
+        for component, data in before:
+            component._data.clear()
+            component._data.update(data)
+
+
+def probed_copy(model: Any, time: Any) -> tuple[Any, Any]:
+    """The copy, with its arcs expanded, and its time set."""
+    copied = None
+    if time is not None:
+        # The user's rules run here and may raise anything. The model's own points must then do.
+        with contextlib.suppress(Exception):
+            copied = _extended_copy(model, time)
+    if copied is None:
+        copied = model.clone()
+    if any(True for _ in copied.component_data_objects(Arc, active=True, descend_into=pyo.Block)):
+        ExpandArcs().apply_to(copied)
+    return copied, None if time is None else copied.find_component(time.getname(True, relative_to=model))
