@@ -17,7 +17,13 @@ import numpy as np
 import pandas as pd
 
 TAGS = [f"41FI{number:03}.PV" for number in range(20)]
-DAYS = {"plain": (30, 300, 365), "local": (30, 300, 365), "long": (30, 365), "xlsx": (30, 365)}
+DAYS = {
+    "plain": (30, 300, 365),
+    "local": (30, 300, 365),
+    "full": (365,),
+    "long": (30, 365),
+    "xlsx": (30, 365),
+}
 READ = """
 import pathlib, re, sys, time
 from kraftsim.plantdata.reader import read_data
@@ -28,19 +34,20 @@ print(rows, time.process_time(), peak)
 """
 
 
-def days_of_data(days: int) -> Iterator[tuple[pd.DatetimeIndex, list[list[float]]]]:
+def days_of_data(days: int, decimals: int = 4) -> Iterator[tuple[pd.DatetimeIndex, list[list[float]]]]:
     random = np.random.default_rng(0)
     for day in pd.date_range("2023-01-01", periods=days):
         values = random.normal(1, 0.1, (1440, len(TAGS))) * np.geomspace(1, 5000, len(TAGS))
-        yield pd.date_range(day, periods=1440, freq="min"), values.round(4).tolist()
+        yield pd.date_range(day, periods=1440, freq="min"), values.round(decimals).tolist()
 
 
 def lines(form: str, days: int) -> Iterator[str]:
-    """Plain is ISO with commas. Local has semicolons, decimal commas, day-first dates and status text."""
-    yield {"plain": ",".join(["Time", *TAGS]), "local": ";".join(["Data", *TAGS]), "long": "Time,Tag,Value"}[
-        form
-    ]
-    for times, rows in days_of_data(days):
+    """Plain is ISO with commas, and full is the same with every digit.
+
+    Local has semicolons, decimal commas, day-first dates and status text.
+    """
+    yield "Time,Tag,Value" if form == "long" else (";" if form == "local" else ",").join(["Time", *TAGS])
+    for times, rows in days_of_data(days, 14 if form == "full" else 4):
         stamps = times.strftime("%d/%m/%Y %H:%M" if form == "local" else "%Y-%m-%d %H:%M:%S")
         for minute, (stamp, row) in enumerate(zip(stamps, rows, strict=True)):
             cells = list(map(str, row))

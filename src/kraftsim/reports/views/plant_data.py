@@ -1,0 +1,96 @@
+"""What was read from a data file, in the file's own units."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from kraftsim.core.files import atomic_path
+from kraftsim.reports.document import Document, Table
+
+if TYPE_CHECKING:
+    from kraftsim.plantdata.reader import PlantData
+
+_CELLS_SHOWN = 40
+_FORMULA = re.compile(r"[=@+-](?![\d.,]*$)")
+
+
+def _period(data: PlantData) -> str:
+    index = data.frame.index
+    rows = f"{len(index)} rows of {data.frame.shape[1]} tags"
+    if index.name != "time":
+        return rows
+    if isinstance(index, pd.DatetimeIndex):
+        return f"{rows}, from {index[0]} to {index[-1]}"
+    return f"{rows}, from {index[0]:.10g} s to {index[-1]:.10g} s"
+
+
+def document(data: PlantData, every_cell: bool = False) -> Document:
+    tags = [
+        [tag, unit, str(count), low, high, str(aside or "")]
+        for tag, unit, count, low, high, aside in data.summary().itertuples()
+    ]
+    tables = [
+        Table("Detected", ["What", "Found"], [[key, found] for key, found in data.detected.items()]),
+        Table("Tags", ["Tag", "Unit", "Count", "Lowest", "Highest", "Set aside"], tags),
+    ]
+    cells = data.set_aside if every_cell else data.set_aside.head(_CELLS_SHOWN)
+    if len(cells):
+        hidden = len(data.set_aside) - len(cells)
+        note = f"{hidden} more are listed by --all, --json and --out." if hidden else ""
+        tables.append(
+            Table("Set aside", [name.title() for name in cells], cells.astype(str).to_numpy().tolist(), note)
+        )
+    files = {
+        "clean-data.csv": partial(_write_csv, _with_units(data)),
+        "set-aside.csv": partial(_write_csv, data.set_aside),
+    }
+    return Document(data.path.name, [_period(data)], tables, data.warnings, files=files)
+
+
+def content(data: PlantData) -> dict[str, Any]:
+    """The same account, complete, for `--json`. Dates are ISO text."""
+
+    def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+        dates = {
+            name: table[name].map(pd.Timestamp.isoformat) for name in table if table[name].dtype.kind == "M"
+        }
+        return table.assign(**dates).to_dict("records")
+
+    timed = data.frame.index.name == "time"
+    period = pd.DataFrame({"start": data.frame.index[:1], "end": data.frame.index[-1:]})
+    return {
+        "file": str(data.path),
+        "sha256": data.sha256,
+        "detected": data.detected,
+        "rows": len(data.frame),
+        "period": records(period)[0] if timed else None,
+        "tags": data.summary().to_dict("index"),
+        "set_aside": records(data.set_aside),
+        "censored": records(data.censored),
+        "frozen": records(data.frozen),
+        "warnings": data.warnings,
+    }
+
+
+def _with_units(data: PlantData) -> pd.DataFrame:
+    frame = data.frame.rename(columns={tag: f"{tag} [{unit}]" for tag, unit in data.units.items() if unit})
+    if frame.index.name != "time":
+        return frame
+    heading = "time" if isinstance(frame.index, pd.DatetimeIndex) else "time [s]"
+    return frame.reset_index(names=heading, allow_duplicates=True)
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    texts = {name: table[name].map(_as_text) for name, kind in table.dtypes.items() if kind.kind == "O"}
+    with atomic_path(path) as temporary:
+        table.assign(**texts).rename(columns=_as_text).to_csv(temporary, index=False, encoding="utf-8-sig")
