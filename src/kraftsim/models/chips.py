@@ -22,7 +22,7 @@ _THICK = "The model leaves out transport along the grain, so it probably oversta
 _THICKEST_VALID = 3e-3
 _THINNEST, _THICKEST = 1e-5, 0.025
 # Interior nodes, by the largest half thickness that they serve. Thick chips hold a steep front.
-_NODES = {1.0e-3: 4, 1.5e-3: 6, 2.0e-3: 12, _THICKEST: 24}
+_NODES = {1.0e-3: 6, 1.5e-3: 8, 2.0e-3: 16, 6.0e-3: 24, _THICKEST: 32}
 
 
 @dataclass(frozen=True, eq=False)
