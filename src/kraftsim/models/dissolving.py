@@ -1,0 +1,151 @@
+"""Smelt from the recovery boiler, and the tank that dissolves it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from kraftsim.chemistry.liquor import ALKALI, PER_NA2O
+from kraftsim.chemistry.species import SPECIES
+from kraftsim.chemistry.streams import LIQUOR
+from kraftsim.chemistry.thermo import ATMOSPHERE, water_boiling_point
+from kraftsim.core.declarations import Choice, Expr, Input, Parameter, Variable, View
+from kraftsim.core.dimensions import si
+from kraftsim.core.smooth import smooth_max, smooth_min
+from kraftsim.core.streams import REFERENCE_TEMPERATURE, Inlet, Inventory, Outlet, StreamKind
+from kraftsim.core.unit import Equations, Unit
+from kraftsim.models.boiling import ConservativeEnergy
+from kraftsim.models.liquor_unit import ANDREOLA, Analysed
+from kraftsim.models.piping import combined
+from kraftsim.models.slaker import Causticizer
+from kraftsim.models.vessel import Stream, Vessel
+
+SMELT = StreamKind("smelt", {name: SPECIES[name] for name in ("Na2CO3", "Na2S", "Na2SO4", "inert")})
+_KLABIN = f"Chosen to give about the green liquor of {ANDREOLA}"
+
+
+class SmeltFeed(Unit):
+    """Molten salts from the recovery boiler."""
+
+    boundary = True
+    report = ("flow",)
+
+    flow = Input(6.4, "kg/s", "Smelt flow", "assumed", _KLABIN, lower=0)
+    temperature = Input(1123.15, "K", "Temperature", lower=273.15, upper=1500)
+    sulfidity_on_TTA = Input(0.26, "1", "Na2S/(Na2S + Na2CO3), as Na2O", "assumed", _KLABIN, lower=0, upper=1)
+    reduction = Input(
+        0.92,
+        "1",
+        "Reduction efficiency, Na2S/(Na2S + Na2SO4), as Na2O",
+        "published",
+        "DWSIM's simulated eucalyptus kraft mill",
+        positive=True,
+        upper=1,
+    )
+    dregs = Input(
+        0.0058, "1", "Mass fraction of insolubles", "assumed", "1 kg/m^3 of green liquor", lower=0, upper=1
+    )
+
+    outlet = Outlet(SMELT)
+
+    def equations(self, v: View) -> Equations:
+        sulfide = v.sulfidity_on_TTA
+        soda = {"Na2CO3": 1 - sulfide, "Na2S": sulfide, "Na2SO4": sulfide * (1 / v.reduction - 1)}
+        salts = {name: PER_NA2O[name] * share for name, share in soda.items()}
+        for name, mass in salts.items():
+            yield v.outlet.flow[name] == v.flow * (1 - v.dregs) * mass / sum(salts.values())
+        yield v.outlet.flow["inert"] == v.flow * v.dregs
+        yield v.outlet.temperature == v.temperature
+
+
+class DissolvingTank(Analysed, Vessel):
+    """Dissolves smelt in weak wash and make-up water, to a set strength. Surplus heat leaves as steam."""
+
+    report = ("temperature", "evaporation", "TTA", "throughput")
+
+    energy_balance = Choice(
+        "conservative", "Energy balance and boiling", laws={"conservative": ConservativeEnergy()}
+    )
+
+    volume = Parameter(100.0, "m^3", "Liquor volume", "assumed", "45 min at the Klabin flow", positive=True)
+    pressure = Parameter(ATMOSPHERE, "Pa", "Site pressure", lower=1e3, upper=1e6, valid=(6e4, 1.5e5))
+    boiling_rise = Causticizer.boiling_rise
+    cp_smelt = Parameter(
+        1.35e6 / 825,
+        "J/(kg*K)",
+        "Mean heat capacity of smelt from 25 degC, melting included",
+        "unverified",
+        "1.35 MJ/kg at an assumed 850 degC",
+        positive=True,
+    )
+    target_TTA = Input(123.74, ALKALI, "Strength of the green liquor", "published", ANDREOLA, positive=True)
+    makeup_share = Input(0.02, "1", "Share of the water that is not asked of the weak wash", lower=0, upper=1)
+    water_temperature = Input(343.15, "K", "Temperature of the make-up water", lower=273.15, upper=373.15)
+
+    smelt = Inlet(SMELT, "Smelt")
+    weak_wash = Inlet(LIQUOR, "Weak wash")
+    outlet = Outlet(LIQUOR, "Raw green liquor")
+
+    evaporation = Variable("kg/s", "Water boiled off", typical=lambda v: v.volume * si(0.01, "kg/(m^3*s)"))
+    boiling_point = Variable("K", "Boiling point of the liquor")
+    weak_wash_demand = Variable("kg/s", "Water wanted in the weak wash")
+    makeup_water = Variable(
+        "kg/s",
+        "Fresh water added",
+        typical=lambda v: v.volume * si(0.3, "kg/(m^3*s)"),
+        lower=0,
+        note="The weak wash alone dilutes the liquor below target_TTA. Give less of it, or more smelt.",
+    )
+
+    def equations(self, v: View) -> Equations:
+        fed = combined([v.smelt, v.weak_wash])
+        # The feeds are diluted to the target as they enter, so the tank's TTA follows it with its own lag.
+        yield v.throughput == self._alkali(fed) / v.target_TTA
+        water = v.water_content * v.throughput + v.evaporation
+        yield v.weak_wash_demand == (1 - v.makeup_share) * water
+        yield v.makeup_water == water - v.weak_wash.flow["H2O"]
+        yield from self.balances(v, fed)
+        for name, flow in self.leaving(v).flow.items():
+            yield v.outlet.flow[name] == flow
+
+        yield v.boiling_point == water_boiling_point(v.pressure) + v.boiling_rise
+        feeds = [v.weak_wash, Stream({"H2O": v.makeup_water}, v.water_temperature), *self._dissolved(v)]
+        yield from self.energy_balance.equations(v, feeds, self.held(v), ())
+        yield v.outlet.temperature == v.temperature
+        yield from self.analyses(v, v.mass, v.volume)
+
+    @staticmethod
+    def _alkali(flow: dict[str, Expr]) -> Expr:
+        return sum(flow[name] / PER_NA2O[name] for name in ("Na2CO3", "NaOH", "Na2S") if name in flow)
+
+    def _smelt_heat(self, v: View) -> Expr:
+        return v.cp_smelt * (v.smelt.temperature - si(REFERENCE_TEMPERATURE, "K"))
+
+    def _dissolved(self, v: View) -> Iterable[Stream]:
+        """Each part of the smelt, as hot as it would be with its heat and its heat capacity in liquor."""
+        for name, flow in v.smelt.flow.items():
+            rise = self._smelt_heat(v) / self.heat_capacity(v, {name: 1})
+            yield Stream({name: flow}, si(REFERENCE_TEMPERATURE, "K") + rise)
+
+    def enthalpy(self, v: View, port: str) -> Expr | None:
+        if port == "smelt":
+            return sum(v.smelt.flow.values()) * self._smelt_heat(v)
+        return super().enthalpy(v, port)
+
+    def guess(self, v: View) -> Iterable[tuple[Any, Expr]]:
+        # In a closed loop the weak wash depends on this tank, so it is taken as 15 % of the alkali, as NaOH.
+        alkali = self._alkali(v.smelt.flow) / 0.85
+        fed = dict.fromkeys(v.mass, 0.0) | v.smelt.flow | {"NaOH": 0.15 * alkali * PER_NA2O["NaOH"]}
+        yield v.throughput, alkali / v.target_TTA
+        water = v.water_content * v.throughput
+        yield from self.settled(v, fed, water)
+        capacity = self.heat_capacity(v, {**fed, "H2O": water}) + 1e-6 * v.volume
+        heat = self.sensible_heat(v, {"H2O": water}, v.water_temperature + 5) + self.enthalpy(v, "smelt")
+        unboiled = REFERENCE_TEMPERATURE + heat / capacity
+        yield v.temperature, smooth_min(unboiled, v.boiling_point, 0.01)
+        yield v.evaporation, capacity * smooth_max(unboiled - v.boiling_point, 0, 0.01) / v.latent_heat
+
+    def inventory(self, v: View) -> Inventory:
+        warmth = self.sensible_heat(v, {"H2O": v.makeup_water}, v.water_temperature)
+        steam = v.evaporation * self.energy_balance.steam_enthalpy(v)
+        return self.stock(v, v.makeup_water - v.evaporation, [warmth, -steam])
