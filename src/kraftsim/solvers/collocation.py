@@ -142,11 +142,9 @@ def adapted_mesh(
         states = integrate(dynamics, start, schedule, times, sizes, accuracy)[:, :nx]
         exact = states[np.searchsorted(times, between)]
         cubic = interpolate(mesh, states[0], states[np.searchsorted(times, nodes)], between)
-        size = (
-            np.abs(exact)
-            + 1e-2 * np.abs(states).max(axis=0)
-            + accuracy.atol * accuracy.floor[:nx] / tolerance
-        )
+        # A temperature matters by how far it moves, not by its distance from absolute zero.
+        size = np.minimum(np.abs(exact), 3 * np.ptp(states, axis=0)) + 1e-2 * np.abs(states).max(axis=0)
+        size += accuracy.atol * accuracy.floor[:nx] / tolerance
         error = (np.abs(cubic - exact) / size).reshape(len(mesh) - 1, -1).max(axis=1) / tolerance
         parts = np.where(error > 1, np.clip(np.ceil(1.2 * error**0.25), 2, 6), 1).astype(int)
         if (parts == 1).all() or parts.sum() > _MOST_ELEMENTS:

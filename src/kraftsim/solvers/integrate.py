@@ -12,6 +12,7 @@ from kraftsim.core.progress import progress
 from kraftsim.core.result import Array
 from kraftsim.solvers.dynamics import Dynamics
 from kraftsim.solvers.newton import Sizes
+from kraftsim.solvers.rosenbrock import Rosenbrock
 from kraftsim.solvers.schedule import Schedule
 from kraftsim.solvers.sundials import Sundials
 
@@ -19,6 +20,8 @@ _OUTPUTS_PER_CALL = 2000
 # SUNDIALS bounds the error of each step. Asking for this share of the tolerance keeps a whole run near it.
 _STEP_SHARE = 0.1
 _MOST_FAILURES = 60
+# From this many jumps on, restarting SUNDIALS costs more than building the one-step method.
+_MANY_JUMPS = 40
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,12 @@ def integrate(
     edges = np.union1d(np.searchsorted(grid, breaks), np.arange(0, len(grid), _OUTPUTS_PER_CALL if nx else 1))
     ramped, slopes = schedule.ramped, schedule.slopes(grid)
     with progress("Simulating", times[-1] - times[0]) as advance:
+        if nx and not dynamics.nz and len(breaks) >= _MANY_JUMPS:
+            stepper = dynamics.cached(("rosenbrock", ramped), lambda: Rosenbrock(dynamics, ramped))
+            atol = accuracy.atol * accuracy.floor
+            reached = stepper.run(points, grid, np.isin(grid, breaks), slopes, accuracy.rtol, atol, advance)
+            # SUNDIALS takes over from where that method gave up, if it did.
+            edges = np.union1d([reached], edges[edges > reached])
         for first, last in zip(edges, [*edges[1:], len(grid) - 1], strict=True):
             points[first] = dynamics.consistent(points[first], sizes)
             later = slice(first + 1, last + 1)

@@ -82,7 +82,7 @@ class Nlp:
             raise InputError(
                 "cyipopt is not installed. Install kraftsim with its cyipopt extra, or use the bundled solver."
             ) from None
-        callbacks = _Callbacks(self._problem)
+        callbacks = _Callbacks(self._problem, self._options.get("hessian_approximation", "exact") == "exact")
 
         def run(start: Array, limits: list[Array], parameters: Array) -> NlpSolution:
             callbacks.parameters = parameters
@@ -100,11 +100,12 @@ class Nlp:
 class _Callbacks:
     """The functions that cyipopt asks for, under its names."""
 
-    def __init__(self, problem: Mapping[str, Any]) -> None:
+    def __init__(self, problem: Mapping[str, Any], exact: bool) -> None:
         x, p, f, g = (problem[key] for key in "xpfg")
         weights, factor = type(x).sym("weights", g.numel()), type(x).sym("factor")
         jacobian = ca.jacobian(g, x)
-        hessian = ca.tril(ca.hessian(factor * f + ca.dot(weights, g), x)[0])
+        lagrangian = factor * f + ca.dot(weights, g)
+        hessian = ca.tril(ca.hessian(lagrangian, x)[0]) if exact else type(x)(x.numel(), x.numel())
         self.parameters = np.zeros(0)
         self._objective = Compiled.of([x, p], [ca.densify(f), ca.densify(ca.gradient(f, x))])
         self._constraints = Compiled.of([x, p], [ca.densify(g)])

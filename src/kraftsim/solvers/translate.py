@@ -27,17 +27,32 @@ def _ordered(strict: bool, left: Sx, right: Sx) -> Sx:
     return ca.lt(left, right) if strict else ca.le(left, right)
 
 
+def _binary(code: int, plain: Callable[[float, float], float]) -> Callable[[Sx, Sx], Sx]:
+    """An operation on scalars. CasADi's operators take ten times as long, in choosing an overload."""
+
+    def apply(left: Sx, right: Sx) -> Sx:
+        if type(left) is float and type(right) is float:
+            return plain(left, right)
+        return ca.SX.binary(code, left, right)
+
+    return apply
+
+
+_plus, _times = _binary(ca.OP_ADD, operator.add), _binary(ca.OP_MUL, operator.mul)
+_divide, _power = _binary(ca.OP_DIV, ca.rdivide), _binary(ca.OP_POW, ca.power)
+
+
 def _apply(node: Any, args: list[Sx]) -> Sx:
     if isinstance(node, numeric.SumExpression):
-        return reduce(operator.add, args) if args else 0.0
+        return reduce(_plus, args) if args else 0.0
     if isinstance(node, numeric.ProductExpression):
-        return args[0] * args[1]
+        return _times(*args)
     if isinstance(node, numeric.DivisionExpression):
-        return ca.rdivide(args[0], args[1]) if type(args[1]) is float and not args[1] else args[0] / args[1]
+        return _divide(*args)
     if isinstance(node, numeric.NegationExpression):
         return -args[0]
     if isinstance(node, numeric.PowExpression):
-        return ca.power(args[0], args[1])
+        return _power(*args)
     if isinstance(node, numeric.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
         return getattr(ca, _FUNCTIONS[node.getname()])(args[0])
     if node.is_named_expression_type():

@@ -1,0 +1,81 @@
+import shutil
+import time
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+import pytest
+
+import kraftsim as ks
+from kraftsim.solvers import integrate
+from kraftsim.solvers.compiled import Compiled
+from kraftsim.solvers.dynamics import Dynamics
+from kraftsim.solvers.factorisation import factorised
+from kraftsim.solvers.native import Accelerated
+from kraftsim.solvers.rosenbrock import _step_function
+
+
+def test_the_method_is_of_fifth_order():
+    # x' = -2 t x^2 has the solution 1/(1 + t^2).
+    x, t, nothing = ca.SX.sym("x"), ca.SX.sym("t"), ca.SX(0, 1)
+    step = Compiled(
+        _step_function(Dynamics(x, nothing, nothing, t, -2 * t * x**2, nothing, ["x"], ["x"]), ())
+    )
+
+    def error(count):
+        state = np.array([1.0, 0.0, 0.0])
+        for _ in range(count):
+            state = step([*state[:2], 1 / count], [0.0, 1.0], [1.0, 1.0])[0]
+        return abs(state[0] - 0.5)
+
+    assert np.log2(error(8) / error(16)) == pytest.approx(5, abs=0.4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_written_out_solve_equals_numpy(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(14, 14)) * (rng.random((14, 14)) < 0.15) + 6 * np.eye(14)
+    matrix = ca.SX.sym("a", ca.sparsify(ca.DM(values)).sparsity())
+    factors, solve = factorised(matrix)
+    right = rng.normal(size=14)
+    found = solve(ca.Function("f", [matrix], [factors])(ca.sparsify(ca.DM(values))), right).full().ravel()
+    assert found == pytest.approx(np.linalg.solve(values, right))
+
+
+def test_it_agrees_with_sundials_through_boiling_a_lime_stop_and_a_ramp(train, monkeypatch):
+    rng, times = np.random.default_rng(1), 60.0 * np.arange(121)
+    lime = pd.Series(rng.uniform(2.0, 3.0, 121) * ((times < 2000) | (times > 4000)), times)
+    inputs = {"lime.flow": lime, "green_liquor.temperature": ks.Ramp(372.0, 500.0, 6000.0)}
+    stepped = ks.simulate(train, times, inputs)
+    monkeypatch.setattr(integrate, "_MANY_JUMPS", 10**9)
+    tight = ks.simulate(train, times, inputs, rtol=1e-9, atol=1e-12)
+    assert tight["slaker.evaporation"].max() > 0.1
+    for name in ("slaker.temperature", "slaker.mass[Ca(OH)2]", "causticizer3.CE"):
+        assert stepped.array(name) == pytest.approx(tight.array(name), rel=2e-5, abs=1e-4)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
+def test_machine_code_gives_the_same_numbers_and_is_cached():
+    x = ca.SX.sym("x", 3)
+    function = ca.Function("f", [x], [ca.exp(x) * x[0] + x**0.3])
+    point = np.array([0.3, 1.7, 2.9])
+    first, second = Accelerated(function), Accelerated(function)
+    interpreted, deadline = first.compiled(point)[0], time.monotonic() + 120
+    while first.compiled.function is function and time.monotonic() < deadline:
+        first.spend(1.0)
+        time.sleep(0.02)
+    second.spend(1.0)
+    for accelerated in (first, second):
+        assert accelerated.compiled.function.class_name() == "External"
+        assert list(accelerated.compiled(point)[0]) == list(interpreted)
+
+
+@pytest.mark.parametrize("compiler", ["", "false"])
+def test_a_missing_or_broken_compiler_leaves_the_interpreter(monkeypatch, compiler):
+    monkeypatch.setenv("KRAFTSIM_CC", compiler)
+    x = ca.SX.sym("x")
+    accelerated = Accelerated(ca.Function("f", [x], [7 * x]))
+    for _ in range(10):
+        accelerated.spend(1.0)
+        time.sleep(0.01)
+    assert accelerated.compiled(2.0)[0] == [14.0]
