@@ -18,3 +18,32 @@ def reference():
     if not folder.is_dir():
         pytest.skip("the outside reference files are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep generated machine code out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def train():
+    """The slaker and three causticizers. No call changes a flowsheet, so tests can share it."""
+    import kraftsim as ks
+
+    return ks.load(ROOT / "flowsheets" / "causticizing.toml")
+
+
+@pytest.fixture
+def run_command(capsys):
+    """Run the command line in this process, and return (exit code, stdout, stderr)."""
+    from kraftsim.cli.app import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
