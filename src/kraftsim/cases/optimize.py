@@ -1,0 +1,136 @@
+"""The [optimize] section of a case."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import Field, StrictInt
+
+from kraftsim.cases.case import Case
+from kraftsim.cases.schema import Section, flattened
+from kraftsim.cases.simulate import scheduled_inputs
+from kraftsim.cases.source import LocatedError
+from kraftsim.core.errors import InputError
+from kraftsim.core.parallel import Workers
+from kraftsim.core.system import matching
+from kraftsim.solvers.nlp import BUNDLED
+from kraftsim.studies.optimize import solve_study
+from kraftsim.studies.optimum import Front, Optimum
+from kraftsim.studies.pareto import trace_front, with_rival
+from kraftsim.studies.problem import DECISION_KEYS, Study, read_study
+
+_TERM_KEYS = frozenset({"price", "measure", "target"})
+Goal = str | dict[str, Any] | None
+
+
+class _Front(Section):
+    maximize: Goal = None
+    minimize: Goal = None
+    points: StrictInt = 9
+
+
+class _Optimize(Section):
+    maximize: Goal = None
+    minimize: Goal = None
+    decisions: dict[str, Any] = Field(default_factory=dict)
+    constraints: dict[str, Any] = Field(default_factory=dict)
+    end: dict[str, Any] = Field(default_factory=dict)
+    duration: Any = None
+    intervals: StrictInt | None = None
+    inputs: dict[str, Any] = Field(default_factory=dict)
+    start: str | dict[str, Any] | None = None
+    starts: StrictInt | None = None
+    front: _Front | None = None
+
+
+@contextmanager
+def located_among(case: Case, study: str, names: Iterable[str]) -> Iterator[None]:
+    """Locate an error, within a study's section, at whichever of `names` its message mentions first."""
+    try:
+        yield
+    except LocatedError:
+        raise
+    except InputError as error:
+        found = {n: m.start() for n in names if (m := re.search(rf"(?<!\w){re.escape(n)}(?!\w)", str(error)))}
+        first = min(found, key=found.__getitem__, default=None)
+        keys = [] if first is None else [first] if first in case.source.text else first.split(".")
+        raise case.source.error(str(error), study, *keys) from None
+
+
+def starting_values(case: Case, start: str | dict[str, Any] | None) -> Any:
+    """A section's `start`, as the path of a saved result or as values in SI."""
+    if isinstance(start, str):
+        return case.folder / start
+    system, table = case.system, flattened(start or {})
+    return {
+        n: system.value_of(n, v, bare=False) for key, v in table.items() for n in system.resolve(key)
+    } or None
+
+
+def not_overridden(case: Case, table: dict[str, Any]) -> dict[str, Any]:
+    """The entries of a table whose names the caller has not given a value."""
+    fixed = {name for pattern in case.overrides for name in matching(pattern, case.system.info)}
+    kept: dict[str, Any] = {}
+    for pattern, item in table.items():
+        names = matching(pattern, case.system.info)
+        kept |= dict.fromkeys([n for n in names if n not in fixed] if fixed & {*names} else [pattern], item)
+    return kept
+
+
+def _goals(section: _Optimize | _Front) -> dict[str, Any]:
+    goals = {"maximize": section.maximize, "minimize": section.minimize}
+    return {
+        key: flattened(goal, _TERM_KEYS) if isinstance(goal, dict) else goal for key, goal in goals.items()
+    }
+
+
+def optimization_study(case: Case, solver: str = BUNDLED) -> Study:
+    """The study that the case states, with the second objective of its front if it has one."""
+    section = case.section("optimize", _Optimize)
+    tables = {
+        key: flattened(getattr(section, key), frozenset(DECISION_KEYS))
+        for key in ("decisions", "constraints", "end")
+    }
+    goals = [*_goals(section).values(), *(_goals(section.front).values() if section.front else ())]
+    names = [
+        name
+        for part in (*tables.values(), *goals)
+        if part
+        for name in ([part] if isinstance(part, str) else part)
+    ]
+    with located_among(case, "optimize", [*names, "duration", "intervals", "start"]):
+        study = read_study(
+            case.system,
+            **_goals(section),
+            **tables | {"decisions": not_overridden(case, tables["decisions"])},
+            duration=section.duration,
+            intervals=section.intervals,
+            inputs=scheduled_inputs(case, section.inputs, "optimize", "inputs"),
+            start=starting_values(case, section.start),
+            solver=solver,
+            bare=False,
+        )
+        return study if section.front is None else with_rival(study, _goals(section.front), bare=False)
+
+
+def optimize_case(
+    case: Case, starts: int | None = None, executor: Workers = None, solver: str = BUNDLED
+) -> Optimum:
+    study, section = optimization_study(case, solver), case.section("optimize", _Optimize)
+    with case.source.located():
+        return solve_study(study, section.starts if starts is None else starts, executor)
+
+
+def front_of_case(
+    case: Case, starts: int | None = None, executor: Workers = None, solver: str = BUNDLED
+) -> Front:
+    study, section = optimization_study(case, solver), case.section("optimize", _Optimize)
+    if section.front is None:
+        raise case.source.error("there is no [optimize.front] with a second objective. Add one.", "optimize")
+    with case.source.located():
+        return trace_front(
+            study, section.front.points, section.starts if starts is None else starts, executor
+        )

@@ -1,0 +1,46 @@
+"""A front between two objectives as a document."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Sheet, Table, Trace
+from kraftsim.reports.views.optimum import shown_unit
+
+if TYPE_CHECKING:
+    from kraftsim.studies.optimum import Front
+
+
+def _profile_charts(front: Front) -> list[Chart]:
+    charts = []
+    for name in front[0].summary.profiles:
+        profiles = (optimum.summary.profiles[name] for optimum in front.optima)
+        traces = [
+            Trace(f"point {number}", times, values, "steps" if shape == "steps" else "line")
+            for number, (shape, times, values) in enumerate(profiles, 1)
+        ]
+        charts.append(Chart(name, Axis("time", "s"), Axis(name, front[0].result.info[name].unit), traces))
+    return charts
+
+
+def document(front: Front) -> Document:
+    rows, info = front.rows(), front[0].result.info
+    units = {name: (1.0, info[name].unit) for name in front[0].summary.constants}
+    units |= dict(zip(front.labels, map(shown_unit, (front[0].summary.objective, front.rival)), strict=True))
+    columns = [(Axis(n, units[n][1]), units[n][0] * np.array([row[n] for row in rows])) for n in rows[0]]
+    cells: list[list[Cell]] = [
+        [str(k + 1), *(Amount(v[k], axis.unit) for axis, v in columns)] for k in range(len(rows))
+    ]
+    (y_axis, y), (x_axis, x) = columns[:2]
+    chart = Chart("The front", x_axis, y_axis, [Trace("front", x, y), Trace("optima", x, y, "points")])
+    return Document(
+        title=front[0].result.details.title or "Front",
+        summary=[f"The best {front.labels[0]} for each value of {front.labels[1]}."],
+        answer=[Table("The front", ["Point", *rows[0]], cells)],
+        warnings=front.warnings,
+        details=[chart, *_profile_charts(front)],
+        sheets=[Sheet("front", columns)],
+        files={"front.json": front.save},
+    )

@@ -1,0 +1,243 @@
+"""The best steady state, or the best end of a batch that follows its recipe."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from kraftsim.core.errors import KraftsimError, SolveError
+from kraftsim.core.quantities import with_unit
+from kraftsim.core.result import Array
+from kraftsim.core.system import BUILD_LOCK, System
+from kraftsim.solvers.compiled import column
+from kraftsim.solvers.dae import Dae, compiled
+from kraftsim.solvers.limits import BOUND_SLACK
+from kraftsim.solvers.newton import Sizes, change, newton
+from kraftsim.solvers.nlp import NlpSolution
+from kraftsim.solvers.outcome import make_result
+from kraftsim.solvers.simulate import simulate
+from kraftsim.solvers.solve import solve
+from kraftsim.solvers.specifications import specified_state
+from kraftsim.solvers.steady import charged_states, steady_equations, steady_state
+from kraftsim.studies.objective import DURATION
+from kraftsim.studies.optimum import Optimum
+from kraftsim.studies.problem import Limit, Study
+from kraftsim.studies.program import Block, Program
+
+_ONE = np.ones(1)
+_DIFFERENCED = {"hessian_approximation": "limited-memory", "limited_memory_max_history": 20, "max_iter": 60}
+_DIFFERENCED |= {
+    "tol": 1e-6,
+    "acceptable_tol": 1e-4,
+    "acceptable_iter": 3,
+    "acceptable_constr_viol_tol": 1e-7,
+}
+
+
+def outputs_function(dae: Dae, names: list[str]) -> ca.Function:
+    """point -> the named quantities, for calls on symbols."""
+    return dae.outputs(names).function if names else ca.Function("none", [dae.point], [column([])])
+
+
+def passed_bounds(study: Study, dae: Dae, points: Array) -> list[Limit]:
+    """The bounds of a unit's variables that `points` pass and that the study does not yet hold."""
+    table, info = dae.outputs().rows(points), dae.formulation.info
+    typical = dict(zip(dae.guess.sized, dae.guess(points[0, dae.nw : -1], points[0, -1])[2], strict=True))
+    held = {limit.name for limit in study.limits if limit.kind == "model"}
+    passed = []
+    for name, least, most in zip(dae.computed, table.min(axis=0), table.max(axis=0), strict=True):
+        slack = BOUND_SLACK * max(typical.get(name) or 1.0, abs(least), abs(most))
+        if (least < info[name].lower - slack or most > info[name].upper + slack) and name not in held:
+            passed.append(Limit(name, "model", info[name].lower, info[name].upper, info[name].unit))
+    return passed
+
+
+def unknown_scales(dae: Dae, points: Array, sizes: Sizes) -> Array:
+    """A size for each unknown, from a guess; the declared one where the guess is next to nothing."""
+    largest, declared = np.abs(points[:, : dae.nw]).max(axis=0), sizes.scale[: dae.nw]
+    if dae.formulation.declared:
+        return np.maximum(largest, 1e-2 * declared)
+    return np.where(largest > 1e-9 * declared, largest, declared)
+
+
+def steady_unknowns(program: Program, dae: Dae, point: Array, sizes: Sizes, given: Any) -> Block:
+    """Variables that are at steady state when [p, t] is `given`, guessed from `point`."""
+    nw, equations = dae.nw, steady_equations(dae, charged_states(dae))
+    scale = unknown_scales(dae, point[np.newaxis], sizes)
+    # A species that is absent sits on its bound, where a barrier needs a little room.
+    room = 10 * BOUND_SLACK * sizes.scale[:nw] if dae.formulation.declared else 0.0
+    block = program.variables(point[:nw, np.newaxis], scale, sizes.lower[:nw] - room, sizes.upper[:nw] + room)
+    if nw:
+        residual = dae.cached(
+            "steady residual", lambda: ca.Function("steady", [dae.point], [equations.residual], {"cse": True})
+        )
+        rows = equations.row_sizes(equations.evaluate(point)[1], scale)
+        program.require(residual(ca.vertcat(block.value, given)) / rows)
+    return block
+
+
+def _chosen(study: Study, blocks: list[Block], found: NlpSolution) -> dict[str, float]:
+    pairs = zip(study.decisions, blocks, strict=True)
+    return {d.name: float(np.clip(block.at(found)[0, 0], d.range.lower, d.range.upper)) for d, block in pairs}
+
+
+def _state_aims(
+    program: Program, study: Study, values: Mapping[str, Any], guess: Mapping[str, float], held: list[Limit]
+) -> None:
+    for limit in study.limits:
+        if limit not in held:
+            program.hold(limit, values[limit.name], guess[limit.name])
+    program.aim(study, values, ca.DM(1.0), {name: np.array([v]) for name, v in guess.items()}, _ONE)
+
+
+def _first_point(study: Study, dae: Dae, guess: Mapping[str, float]) -> tuple[Array, Sizes]:
+    """The steady state at the guess: with the specifications met, or failing that without, or just cold."""
+    system = study.system
+    p, t = dae.vector(system.parameters() | dict(guess)), system.start_time()
+    for attempt in (system, system.without_specifications())[not system.targets :]:
+        try:
+            return specified_state(attempt, dae, p, t)
+        except SolveError:
+            continue
+    return dae.cold(p, t)
+
+
+def _solve_steady(study: Study, dae: Dae, point: Array, sizes: Sizes) -> tuple[Array, Program, NlpSolution]:
+    program, places = Program(study.solver), [dae.index[decision.name] for decision in study.decisions]
+    with BUILD_LOCK:
+        blocks = [program.decide(d, point[[i]]) for d, i in zip(study.decisions, places, strict=True)]
+        given = ca.MX(ca.DM(point[dae.nw :]))
+        given[[i - dae.nw for i in places]] = ca.vertcat(*(block.value for block in blocks))
+        unknowns = steady_unknowns(program, dae, point, sizes, given)
+        bounds = [x for x in study.limits if x.kind == "model" and dae.index.get(x.name, dae.nw) < dae.nw]
+        for limit in bounds:
+            program.bound(limit, unknowns, dae.index[limit.name])
+        names = study.watched
+        outputs = outputs_function(dae, names)(ca.vertcat(unknowns.value, given))
+        guess = dict(zip(names, np.nan_to_num(dae.outputs(names)(point)[0]), strict=True))
+        _state_aims(program, study, {name: outputs[i] for i, name in enumerate(names)}, guess, bounds)
+    found = program.solve()
+    best = point.copy()
+    best[: dae.nw], best[places] = unknowns.at(found)[:, 0], list(_chosen(study, blocks, found).values())
+    return best, program, found
+
+
+def _other_state(dae: Dae, best: Array, sizes: Sizes) -> list[str]:
+    """A warning if the plant, left alone at the optimum's inputs, would settle somewhere else."""
+    try:
+        settled = steady_state(dae, best[dae.nw : -1], best[-1])[0] if dae.nx else best
+    except SolveError:
+        return []
+    if change(best, settled, sizes.scale * 1e3) < 1e-3:
+        return []
+    i = int(np.argmax(np.abs(settled - best)[: dae.nx] / (np.abs(best) + sizes.scale)[: dae.nx]))
+    unit = dae.formulation.info[dae.states[i]].unit
+    return [
+        f"There are several steady states at these decisions. The optimum has {dae.states[i]} at "
+        f"{with_unit(best[i], unit)}; a cold start settles at {with_unit(settled[i], unit)}."
+    ]
+
+
+def _at(study: Study, values: Mapping[str, float]) -> System:
+    """The system at these decisions, with its specifications and freed inputs as they were."""
+    return study.system.with_values(values, study.system.freed)
+
+
+def best_steady_state(study: Study, guess: Mapping[str, float]) -> Optimum:
+    dae = compiled(study.system)
+    point, sizes = _first_point(study, dae, guess)
+    while True:
+        best, program, found = _solve_steady(study, dae, point, sizes)
+        if not (passed := passed_bounds(study, dae, best[np.newaxis])):
+            break
+        study = study.with_limits(passed)
+    polished = newton(steady_equations(dae, charged_states(dae)), best, sizes)
+    if polished is not None and change(best, polished, 1e3 * sizes.scale) < 1e-6:
+        best = polished
+    values = {decision.name: float(best[dae.index[decision.name]]) for decision in study.decisions}
+    system = _at(study, values)
+    if compiled(system) is dae:
+        result = make_result(system, dae, best[np.newaxis], warnings=_other_state(dae, best, sizes))
+    else:
+        result = solve(system)
+        result.warnings.append(
+            "A decision changes the model's mesh, which was held as it was during the search. The values are "
+            "those on the new mesh. Run the study again from them."
+        )
+    columns = {name: result.array(name) for name in study.watched}
+    return Optimum.of(study, result, values, columns, _ONE, program.standings(found))
+
+
+class _BlackBox(ca.Callback):
+    """A Python function of a vector, with its Jacobian, as a CasADi function. A failure gives NaN."""
+
+    def __init__(self, functions: list[Callable[[Array], Array]], shapes: list[tuple[int, int]]) -> None:
+        super().__init__()
+        self._functions, self._shapes = functions, shapes
+        self.interrupted = False
+        self.construct("recipe", {})
+
+    def get_n_in(self) -> int:
+        return len(self._shapes) - 1
+
+    def get_sparsity_in(self, i: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(*self._shapes[i])
+
+    def get_sparsity_out(self, i: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(*self._shapes[-1])
+
+    def eval(self, arguments: list[Any]) -> list[Array]:
+        try:
+            if not self.interrupted:
+                return [self._functions[0](arguments[0].full().ravel())]
+        except KeyboardInterrupt:  # The solver raises it again once Ipopt has given up.
+            self.interrupted = True
+        except KraftsimError:
+            pass
+        return [np.full(self._shapes[-1], np.nan)]
+
+    def has_jacobian(self) -> bool:
+        return len(self._functions) > 1
+
+    def get_jacobian(self, name: str, inputs: list[str], outputs: list[str], options: Any) -> ca.Function:
+        (count, _), (rows, _) = self._shapes
+        self._jacobian = _BlackBox(self._functions[1:], [*self._shapes, (rows, count)])
+        symbols = [ca.MX.sym("x", count), ca.MX.sym("y", rows)]
+        return ca.Function(name, symbols, [self._jacobian(*symbols)], inputs, outputs)
+
+
+def best_batch(study: Study, guess: Mapping[str, float]) -> Optimum:
+    """Each trial is a whole run, as a decision may move the end of the recipe and the corners in it."""
+    plain, decided = study.system.without_specifications(), [decision.name for decision in study.decisions]
+    names = list(dict.fromkeys([*study.watched, DURATION]))
+    lower, upper = np.array([(d.range.lower, d.range.upper) for d in study.decisions]).T
+    runs: dict[bytes, Array] = {}
+
+    def ends(x: Array) -> Array:
+        if x.tobytes() not in runs:
+            values = dict(zip(decided, np.clip(x, lower, upper), strict=True))
+            run = simulate(plain, set=values, interval=1e30, rtol=1e-9, atol=1e-11)
+            reached = {DURATION: run.details.clock - plain.start_time()} | run.values
+            runs[x.tobytes()] = np.array([reached[name] for name in names])
+        return runs[x.tobytes()]
+
+    def slopes(x: Array) -> Array:
+        steps = np.diag([1e-4 * block.scale[0] for block in blocks])
+        pairs = [(np.maximum(x - step, lower), np.minimum(x + step, upper)) for step in steps]
+        return np.array([(ends(b) - ends(a)) / ((b - a).sum() or 1.0) for a, b in pairs]).T
+
+    first = np.array([guess[name] for name in decided])
+    reached = dict(zip(names, ends(first), strict=True))
+    program = Program(study.solver, _DIFFERENCED)
+    with BUILD_LOCK:
+        blocks = [program.decide(decision, first[[i]]) for i, decision in enumerate(study.decisions)]
+        batch = _BlackBox([ends, slopes], [(len(decided), 1), (len(names), 1)])
+        outputs = batch(ca.vertcat(*(block.value for block in blocks)))
+        _state_aims(program, study, {name: outputs[i] for i, name in enumerate(names)}, reached, [])
+    found = program.solve()
+    values = _chosen(study, blocks, found)
+    columns = dict(zip(names, ends(np.array(list(values.values())))[:, np.newaxis], strict=True))
+    return Optimum.of(study, solve(plain, values), values, columns, _ONE, program.standings(found))
