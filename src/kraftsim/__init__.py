@@ -19,6 +19,12 @@ _PUBLIC = {
     "core.storage": ("load_result",),
     "core.streams": ("Inlet", "Inventory", "Outlet"),
     "core.unit": ("Unit",),
+    "estimation.estimate": ("Estimate",),
+    "estimation.experiment": ("Experiment",),
+    "estimation.fitting": ("fit",),
+    "estimation.parameter_set": ("load_parameters",),
+    "estimation.reconciliation": ("reconcile",),
+    "estimation.result": ("Fit", "load_fit"),
     "flowsheets.flowsheet": ("Flowsheet",),
     "flowsheets.plain": ("from_pyomo",),
     "plantdata.reader": ("read_data",),
@@ -26,6 +32,8 @@ _PUBLIC = {
     "solvers.schedule": ("Ramp", "Step"),
     "solvers.simulate": ("simulate",),
     "solvers.solve": ("solve",),
+    "studies.optimize": ("optimize",),
+    "studies.sweep": ("sweep",),
 }
 _PACKAGES = ("chemistry", "flowsheets", "models", "testing")
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -46,7 +46,7 @@ def _species(name: str) -> Species:
     return Species(name, mass, content)
 
 
-SPECIES = {name: _species(name) for name in _FORMULAS} | {"inert": Species("inert")}
+SPECIES = {name: _species(name) for name in _FORMULAS} | {"inert": Species("inert", content={"inert": 1.0})}
 
 
 def molar_mass(name: str) -> Expr:
