@@ -64,22 +64,27 @@ def parameter_tangent(dae: Dae, directions: Sequence[Direction]) -> Array:
     return tangent
 
 
+def steady_conditions(system: System, dae: Dae) -> Equations:
+    """The steady equations, then the specified outputs themselves, for the unknowns and the freed inputs."""
+    targets, freed = tuple(system.targets), system.freed
+
+    def make() -> Equations:
+        residual = ca.vertcat(steady_residual(dae, charged_states(dae)), *map(dae.expression, targets))
+        columns = [*range(dae.nw), *(dae.index[name] for name in freed)]
+        return Equations(dae.point, residual, columns, [*dae.equation_names, *targets])
+
+    return dae.cached(("steady conditions", targets, freed), make)
+
+
 def steady_tangent(
     system: System, dae: Dae, point: Array, sizes: Sizes, directions: Sequence[Direction]
 ) -> Array:
     """How a steady point moves, by the implicit function theorem. Freed inputs move to hold the targets."""
-    targets, freed = tuple(system.targets), system.freed
-
-    def make() -> tuple[Equations, _Slopes]:
-        residual = ca.vertcat(steady_residual(dae, charged_states(dae)), *map(dae.expression, targets))
-        columns = [*range(dae.nw), *(dae.index[name] for name in freed)]
-        equations = Equations(dae.point, residual, columns, [*dae.equation_names, *targets])
-        return equations, _Slopes(dae.point, residual)
-
     tangent = parameter_tangent(dae, directions)
-    if not dae.nw and not freed:
+    if not dae.nw and not system.freed:
         return tangent
-    equations, slopes = dae.cached(("steady tangent", targets, freed), make)
+    equations, targets = steady_conditions(system, dae), tuple(system.targets)
+    slopes = dae.cached(("steady slopes", targets), lambda: _Slopes(dae.point, equations.residual))
     tangent[equations.columns] = 0.0
     right = -slopes(point[np.newaxis], tangent[np.newaxis])[0]
     for row, name in enumerate(targets, dae.nw):
@@ -102,14 +107,25 @@ def steady_sensitivities(
     return output_slopes(dae, outputs, point[np.newaxis], tangent[np.newaxis])[0]
 
 
+def steady_start(run: Run) -> Array | None:
+    """The steady point that a run takes its start from, if it does."""
+    dae, start = run.dae, run.start
+    # A charge may depend on what the other unknowns are at steady state.
+    entangled = dae.cached(
+        "entangled", lambda: ca.depends_on(column(dae.starts.values()), ca.vertcat(dae.x, dae.z))
+    )
+    unset = len({*run.given, *(() if entangled else dae.starts)}) < dae.nx
+    if not (run.system.freed or (dae.formulation.declared and unset)):
+        return None
+    return (
+        specified_state(run.system, dae, start[dae.nw : -1], start[-1], near=start)[0] if run.given else start
+    )
+
+
 def start_tangent(run: Run, directions: Sequence[Direction]) -> Array:
     """How the states and parameters at the start of a run move, be it steady, charged or given."""
     dae, system = run.dae, run.system
-    from_steady = system.freed or (dae.formulation.declared and len(run.given) < dae.nx)
-    if from_steady and (system.freed or len(dae.starts) < dae.nx):
-        steady = run.start
-        if run.given:
-            steady = specified_state(system, dae, steady[dae.nw : -1], steady[-1], near=steady)[0]
+    if (steady := steady_start(run)) is not None:
         tangent = steady_tangent(system, dae, steady, run.sizes, directions)
     else:
         tangent = parameter_tangent(dae, directions)
@@ -117,7 +133,6 @@ def start_tangent(run: Run, directions: Sequence[Direction]) -> Array:
         tangent[list(dae.starts)] = starts(run.start[np.newaxis], tangent[np.newaxis])[0]
     for i in run.given:
         tangent[i] = [direction.get(dae.states[i], 0.0) for direction in directions]
-    tangent[[dae.nw + i for i in run.schedule.signals]] = 0.0
     return tangent
 
 
@@ -152,7 +167,7 @@ def run_tangents(run: Run, times: Array, directions: Sequence[Direction]) -> tup
     """The point and its tangent at each of the rising `times`, the first of which is the run's start.
 
     Give each direction the size of its parameter: sensitivities are held to the tolerances of the states.
-    An input that the run's schedule sets does not move.
+    An input that the run's schedule sets moves by the same amount at all times.
     """
     dae, count, accuracy = run.dae, len(directions), run.accuracy
     nx, nw = dae.nx, dae.nw

@@ -1,0 +1,212 @@
+"""The [fit] and [reconcile] sections of a case."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from pydantic import Field
+
+from kraftsim.cases.case import Case
+from kraftsim.cases.schema import Section, flattened, validated
+from kraftsim.cases.source import LocatedError
+from kraftsim.core.errors import InputError, unknown_name
+from kraftsim.core.parallel import Workers
+from kraftsim.core.quantities import to_si
+from kraftsim.core.system import System, matching
+from kraftsim.estimation.dataset import difference_unit, load_data
+from kraftsim.estimation.estimate import Estimate
+from kraftsim.estimation.experiment import Experiment, experiments_of
+from kraftsim.estimation.fitting import fit, fitter_for
+from kraftsim.estimation.reconciliation import Reconciliation, reconcile
+from kraftsim.estimation.result import Fit
+from kraftsim.plantdata.mapping import load_table
+
+Value = str | float
+
+
+class _Estimate(Section):
+    start: Value | None = None
+    lower: Value | None = None
+    upper: Value | None = None
+    prior: tuple[Value, Value] | None = None
+    each: bool = False
+    multiplies: str | list[str] = ""
+
+
+class _Experiment(Section):
+    name: str = ""
+    data: dict[str, Any] | list[dict[str, Any]] | None = None
+    rows: list[dict[str, Any]] = Field(default_factory=list)
+    set: dict[str, Any] = Field(default_factory=dict)
+    start: dict[str, Any] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    errors: dict[str, Any] = Field(default_factory=dict)
+    hold_out: bool | float | None = None
+
+
+class _Convention(Section):
+    of: str
+    times: float = Field(gt=0, allow_inf_nan=False)
+
+
+class _Fit(Section):
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    experiments: list[_Experiment] = Field(min_length=1)
+    errors: str | dict[str, Any] | None = None
+    conventions: dict[str, _Convention] = Field(default_factory=dict)
+    loss: Literal["squares", "huber", "cauchy"] = "squares"
+    hold_out: float | None = Field(None, ge=0, lt=1)
+    method: Literal["least_squares", "collocation"] = "least_squares"
+    starts: int | None = None
+    seed: int = 0
+    confidence: float = 0.95
+    profile: bool = False
+    bootstrap: int = 0
+    rtol: float | None = None
+
+
+class _Reconcile(Section):
+    readings: dict[str, Any]
+    errors: str | dict[str, Any]
+    free: list[str] = Field(default_factory=list)
+    confidence: float = 0.95
+
+
+def _as_text(value: Any) -> Any:
+    """A number as text, which is refused where it needs a unit."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_as_text, value))
+    return repr(value) if type(value) in (int, float) and math.isfinite(value) else value
+
+
+def _texts(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    return {name: _as_text(value) for name, value in flattened(table).items()}
+
+
+@contextmanager
+def _located(case: Case, names: list[str], *keys: str) -> Iterator[None]:
+    """Locate an error at the name that its message mentions first."""
+    try:
+        yield
+    except LocatedError:
+        raise
+    except InputError as error:
+        found = {
+            n: m.start() for n in names if (m := re.search(rf"(?<![\w.]){re.escape(n)}(?!\w)", str(error)))
+        }
+        raise case.source.error(str(error), *keys, *sorted(found, key=found.__getitem__)[:1]) from None
+
+
+def _estimates(case: Case, table: dict[str, Any]) -> dict[str, Estimate]:
+    """A parameter that the caller set starts from that value."""
+    estimates = {}
+    for name, item in flattened(table, frozenset(_Estimate.model_fields)).items():
+        given = validated(
+            case.source, item if isinstance(item, dict) else {"start": item}, _Estimate, "fit", name
+        )
+        values = {key: _as_text(value) for key, value in given.model_dump().items()}
+        known = list(case.system.parameters())
+        if {*matching(name, known)} & {own for pattern in case.overrides for own in matching(pattern, known)}:
+            values["start"] = None
+        estimates[name] = Estimate(**values)
+    return estimates
+
+
+def _row(system: System, row: dict[str, Any]) -> dict[str, float]:
+    values = {}
+    for name, value in flattened(row).items():
+        variable = stated[1] if (stated := re.fullmatch(r"error\((.+)\)", name)) else name
+        if name != "time" and variable not in system.info:
+            raise unknown_name("variable", variable, system.info)
+        unit = "s" if name == "time" else system.info[variable].unit
+        values[name] = to_si(value, difference_unit(unit) if stated else unit, name, bare=False)
+    return values
+
+
+def _experiment(case: Case, given: _Experiment) -> Experiment:
+    import pandas as pd
+
+    settings = flattened(given.set)
+    keys = ("fit", "experiments", *filter(None, [given.name]))
+    with _located(case, list(settings), *keys):
+        system = case.system.with_values(settings, bare=False)
+    sources: list[Any] = []
+    for spec in [given.data] if isinstance(given.data, dict) else given.data or []:
+        with case.source.located(*keys, str(spec.get("file", "data"))):
+            sources.append(load_table(spec, system.info, case.folder))
+        case.files[sources[-1].path.as_posix()] = sources[-1].sha256
+    with _located(case, [name for row in given.rows for name in flattened(row)], *keys):
+        sources += [pd.DataFrame([_row(system, row) for row in given.rows])] * bool(given.rows)
+        if not sources:
+            raise InputError('an experiment needs data = { file = "export.csv" }, or rows of readings.')
+        return Experiment(
+            sources,
+            given.name,
+            set=settings,
+            start=_texts(given.start),
+            parameters=_estimates(case, given.parameters),
+            errors=_texts(given.errors),
+            hold_out=given.hold_out,
+        )
+
+
+def _arguments(case: Case) -> tuple[_Fit, dict[str, Any], list[str]]:
+    """The section, the arguments of `fit`, and the names that an error may be about."""
+    section = case.section("fit", _Fit)
+    experiments = [_experiment(case, given) for given in section.experiments]
+    parameters, errors = _estimates(case, section.parameters), _texts(section.errors)
+    for label, convention in section.conventions.items():
+        if convention.of not in parameters or parameters[convention.of].each:
+            raise case.source.error(
+                str(unknown_name("shared estimate", convention.of, parameters)), "fit", label
+            )
+    options = section.model_dump(exclude={"parameters", "experiments", "errors", "conventions"})
+    own = [name for item in experiments for name in (*item.parameters, *item.errors, *item.start)]
+    names = [
+        *parameters,
+        *(errors if isinstance(errors, dict) else ()),
+        *own,
+        *section.model_fields_set - {"parameters"},
+    ]
+    return section, options | {"data": experiments, "parameters": parameters, "errors": errors}, names
+
+
+def check_fit(case: Case) -> list[str]:
+    """Refuse a [fit] section that cannot be run, without fitting. Returns the warnings on its data."""
+    section, arguments, names = _arguments(case)
+    with _located(case, names, "fit"):
+        data = load_data(case.system, experiments_of(arguments["data"]), (), section.hold_out)
+        fitter_for(
+            data, arguments["parameters"], arguments["errors"], section.loss, section.method, section.rtol
+        )
+    return data.warnings
+
+
+def fit_case(case: Case, executor: Workers = None, **changes: Any) -> Fit:
+    """Run the case's [fit] section, with any argument of `fit` changed."""
+    section, arguments, names = _arguments(case)
+    with _located(case, names, "fit"):
+        found = fit(case.system, **arguments | changes, executor=executor)
+    conventions = {label: [item.of, item.times] for label, item in section.conventions.items()}
+    found.record |= case.record() | {"conventions": conventions}
+    return found
+
+
+def reconcile_case(case: Case) -> Reconciliation:
+    """Run the case's [reconcile] section. A reading that the caller set replaces the case's."""
+    section = case.section("reconcile", _Reconcile)
+    readings, system = _texts(section.readings), case.system
+    readings |= {name: value for name, value in case.overrides.items() if name in readings}
+    if system.targets.keys() & readings.keys():
+        system = system.with_values(None)
+        system.targets = {name: value for name, value in system.targets.items() if name not in readings}
+    with _located(case, [*readings, *section.free], "reconcile"):
+        return reconcile(
+            system, readings, _texts(section.errors), free=section.free, confidence=section.confidence
+        )

@@ -1,0 +1,258 @@
+"""Fits any system to measured data."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kraftsim.core.errors import InputError, KraftsimError, listing, unknown_name
+from kraftsim.core.parallel import Workers, check_executor
+from kraftsim.core.progress import progress
+from kraftsim.core.result import Array
+from kraftsim.core.system import System
+from kraftsim.estimation import resampling, tables
+from kraftsim.estimation.dataset import CURVE, FITTED, Data, Dataset, load_data, with_free_variables
+from kraftsim.estimation.diagnosis import bound_sides, diagnose
+from kraftsim.estimation.estimate import Estimate, Unknown, acting_on, estimated_names, unknowns_of
+from kraftsim.estimation.experiment import experiments_of
+from kraftsim.estimation.least_squares import minimise
+from kraftsim.estimation.noise import noise_of
+from kraftsim.estimation.problem import Problem
+from kraftsim.estimation.result import Fit
+from kraftsim.estimation.search import Fitter, Optimum, refuse_unresponsive, search
+from kraftsim.estimation.simultaneous import collocate
+from kraftsim.estimation.uncertainty import Uncertainty, quantile
+from kraftsim.solvers.dae import require_system
+
+METHODS = {"least_squares": minimise, "collocation": collocate}
+_FEWEST_RESAMPLES, _MOST_REPEATS = 20, 100_000
+
+
+def _check_options(method: str, confidence: object, counts: Mapping[str, tuple[object, int, int]]) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if not (isinstance(confidence, Real) and 0.5 <= float(confidence) < 1):
+        raise InputError(f"confidence must be from 0.5 to below 1, such as 0.95, not {confidence!r}.")
+    for name, (count, least, most) in counts.items():
+        if isinstance(count, bool) or not isinstance(count, Integral) or not least <= int(count) <= most:
+            raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {count!r}.")
+
+
+def fitter_for(
+    data: Data, parameters: object, errors: object, loss: str, method: str, rtol: float | None
+) -> Fitter:
+    """The problem of fitting `data`, refused if it cannot have an answer."""
+    fitted = [dataset.only(FITTED) for dataset in data.datasets]
+    count = sum(len(dataset.readings) for dataset in fitted)
+    if not count:
+        conditions = listing(dict.fromkeys(name for dataset in fitted for name in dataset.conditions))
+        held = any(len(dataset.readings) for dataset in data.datasets)
+        raise InputError(
+            "All the data are held out. Leave some to fit."
+            if held
+            else f"Too few data: there is no measurement{f', only the conditions {conditions}' if conditions else ''}. "
+            "Add readings of a variable that the model computes."
+        )
+    unknowns = unknowns_of(parameters, data.datasets)
+    if count + sum(unknown.prior is not None for unknown in unknowns) < len(unknowns):
+        raise InputError(
+            f"Too few data: {count} measurement{'s' * (count > 1)} cannot determine {len(unknowns)} parameters "
+            f"({listing(unknown.label for unknown in unknowns)}). Add data, fit fewer parameters, or give priors."
+        )
+    problem = Problem(fitted, unknowns, rtol)
+    measured = list(dict.fromkeys(name for dataset in data.datasets for name in dataset.variables))
+    noise = noise_of(problem, errors, loss, measured)
+    return Fitter(problem, noise, METHODS[method])
+
+
+@contextmanager
+def _watched(problem: Problem) -> Iterator[None]:
+    """Show progress. How many evaluations a fit needs is not known, so each covers a share of what is left."""
+    with progress("Fitting", 1.0) as advance:
+        count = itertools.count(1)
+        problem.evaluated = lambda: advance(1 - (0.98 if problem.light else 0.8) ** next(count))
+        try:
+            yield
+        finally:
+            problem.evaluated = None
+
+
+def _parameter_table(uncertainty: Uncertainty, estimates: Array, confidence: float) -> pd.DataFrame:
+    problem, widths = uncertainty.problem, uncertainty.half_widths(confidence)
+    columns = {
+        "value": estimates,
+        "std_error": uncertainty.std_errors,
+        "lower": np.maximum(estimates - widths, problem.lower),
+        "upper": np.minimum(estimates + widths, problem.upper),
+        "start": problem.start,
+        "unit": [unknown.unit or "" for unknown in problem.unknowns],
+        "bound": np.array(["", "upper", "lower"])[bound_sides(uncertainty, estimates)],
+        "freedom": uncertainty.freedom,
+        "widening": uncertainty.widening,
+    }
+    return pd.DataFrame(
+        columns, index=pd.Index([unknown.label for unknown in problem.unknowns], name="parameter")
+    )
+
+
+def _comparison(
+    data: Data, best: Optimum, uncertainty: Uncertainty, confidence: float, rtol: float | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The model at every reading, held out or not, and along the records; and the warnings on that."""
+    fitted = uncertainty.problem
+    datasets = [dataset.with_curve() for dataset in data.datasets if len(dataset.readings)]
+    more = sum(len(dataset.readings) for dataset in datasets) > len(fitted.readings)
+    reach = float(quantile(uncertainty.freedom.min(), confidence))
+    covariance = uncertainty.covariance * (np.nan if uncertainty.unjudged.any() else 1.0)
+    problem, warnings = Problem(datasets, fitted.unknowns, rtol) if more else fitted, []
+    try:
+        table = tables.predictions(problem, best.estimates, covariance, reach)
+    except KraftsimError as error:
+        problem, warnings = (
+            fitted,
+            [f"The fitted model fails beyond the fitted readings, so it is untested: {error}"],
+        )
+        table = tables.predictions(problem, best.estimates, covariance, reach)
+    if problem is fitted:
+        problem.values(best.estimates)  # Its predictors remember their last points, which may be a trial's.
+    return tables.with_errors(table, uncertainty, confidence), warnings + tables.model_warnings(problem)
+
+
+def _shared_values(
+    datasets: Sequence[Dataset], unknowns: Sequence[Unknown], estimates: Array
+) -> dict[str, float]:
+    """The model's parameters as fitted. A factor acts on the value outside any experiment."""
+    values: dict[str, float] = {}
+    given = datasets[0].base.parameters()
+    for unknown, estimate in zip(unknowns, estimates.tolist(), strict=True):
+        if unknown.scope is None and unknown.kind == "parameter":
+            values |= dict.fromkeys(unknown.names, estimate)
+        elif unknown.scope is None and unknown.kind == "factor":
+            values |= {name: given[name] * estimate for name in unknown.names if name in given}
+    return values
+
+
+def _overruled(datasets: Sequence[Dataset], unknowns: Sequence[Unknown]) -> Iterator[str]:
+    for dataset in datasets:
+        acting = acting_on(dataset, unknowns)
+        own = [n for n in dataset.experiment.set if n in acting and unknowns[acting[n]].kind == "parameter"]
+        if own:
+            yield f"{dataset.experiment.name} sets {listing(own)}, but the estimate takes its place."
+        local = dict.fromkeys(u.label.rpartition("@")[0] for u in unknowns if u.scope is not None)
+        if local and FITTED not in dataset.readings.role:
+            yield f"{dataset.name} is held out, so it takes {listing(local)} from the model and not from the fit."
+
+
+def fit(
+    system: System,
+    data: Any,
+    parameters: Mapping[str, Estimate] | Sequence[str] = (),
+    *,
+    errors: Mapping[str, object] | object = None,
+    loss: str = "squares",
+    hold_out: float | None = None,
+    set: Mapping[str, object] | None = None,
+    method: str = "least_squares",
+    starts: int | None = None,
+    seed: int = 0,
+    confidence: float = 0.95,
+    profile: bool = False,
+    bootstrap: int = 0,
+    rtol: float | None = None,
+    executor: Workers = None,
+) -> Fit:
+    """Estimate `parameters` from `data`: a frame, a file, an `Experiment`, or a list or a dict of them.
+
+    A frame with a `time` column, in seconds, is a record; otherwise each row is a steady point or a batch.
+    Columns that name inputs are conditions, the others are measurements, and NaN is missing. `parameters`
+    names parameters, patterns, states (for their starting values) and "bias(sensor)".
+
+    `errors` gives measurements a standard deviation: an amount, "2 % of reading", "estimate" or
+    "estimate relative". Without it they share one unknown variance. `loss` is "squares", "huber" or "cauchy".
+    `hold_out` is the last share of each experiment that only tests the fit. `method` is "least_squares" or
+    "collocation". `starts` fixes the number of starts; by default more are tried if the first looks doubtful.
+    `profile` and `bootstrap` (a number of resamples) add intervals that do not assume a linear model.
+    """
+    require_system(system)
+    check_executor(executor)
+    counts = {"seed": (seed, 0, 2**63), "starts": (1 if starts is None else starts, 1, _MOST_REPEATS)}
+    _check_options(
+        method, confidence, counts | {"bootstrap": (bootstrap or 20, _FEWEST_RESAMPLES, _MOST_REPEATS)}
+    )
+    estimated = estimated_names(parameters)
+    system = with_free_variables(system, estimated, ()).with_values(set)
+    loaded = load_data(system, experiments_of(data), estimated, hold_out)
+    fitter = fitter_for(loaded, parameters, errors, loss, method, rtol)
+    problem = fitter.problem
+    warnings = [*loaded.warnings, *_overruled(loaded.datasets, problem.unknowns)]
+    with _watched(problem):
+        refuse_unresponsive(problem, seed)
+        best, optima = search(fitter, starts, seed, executor)
+        uncertainty = Uncertainty(fitter, best)
+        table, model_warnings = _comparison(loaded, best, uncertainty, confidence, rtol)
+    estimates = _parameter_table(uncertainty, best.estimates, confidence)
+    readings = table[table["role"] != CURVE].reset_index(drop=True)
+    outputs = tables.output_table(readings)
+    warnings += [*diagnose(uncertainty, best, optima, confidence), *tables.no_better_than_a_constant(outputs)]
+
+    profiles, resamples = pd.DataFrame(), pd.DataFrame()
+    if (profile or bootstrap) and (uncertainty.unjudged.any() or uncertainty.exact):
+        warnings.append("The residuals show no error to judge by, so there is no profile and no bootstrap.")
+        profile, bootstrap = False, 0
+    if profile:
+        profiles, ends = resampling.profiles(fitter, best, uncertainty, confidence, executor)
+        estimates[["profile_lower", "profile_upper"]] = ends
+    if bootstrap:
+        drawn = resampling.bootstrap(fitter, best, uncertainty, bootstrap, seed, executor)
+        resamples = pd.DataFrame(drawn, columns=estimates.index.tolist()).dropna().reset_index(drop=True)
+        estimates["bootstrap_lower"] = resamples.quantile((1 - confidence) / 2)
+        estimates["bootstrap_upper"] = resamples.quantile((1 + confidence) / 2)
+        if failed := bootstrap - len(resamples):
+            warnings.append(
+                f"{failed} of {bootstrap} bootstrap fits failed, so its intervals may be too narrow."
+            )
+
+    values = _shared_values(loaded.datasets, problem.unknowns, best.estimates)
+    known = [*values, *outputs.index]
+    return Fit(
+        title=system.title or "Fit",
+        parameters=estimates,
+        covariance=pd.DataFrame(uncertainty.reported_covariance(), estimates.index, estimates.index.tolist()),
+        sse=float(uncertainty.misses @ uncertainty.misses),
+        aic=uncertainty.aic(),
+        confidence=float(confidence),
+        converged=bool(best.converged),
+        warnings=list(dict.fromkeys([*warnings, *model_warnings])),
+        readings=readings,
+        curves=table[table["role"] == CURVE]
+        .drop(columns=["row", "measured", "residual", "role", "outlier"])
+        .reset_index(drop=True),
+        outputs=outputs,
+        values=values,
+        units={
+            name: own.system.info[name].unit
+            for own in loaded.datasets
+            for name in known
+            if name in own.system.info
+        },
+        set_aside=pd.concat(loaded.set_aside, ignore_index=True) if loaded.set_aside else pd.DataFrame(),
+        profiles=profiles,
+        resamples=resamples,
+        record={
+            "method": method,
+            "loss": loss,
+            "seed": int(seed),
+            "starts": len(optima),
+            "files": loaded.files,
+            "experiments": {
+                own.name: None if own.origin is None else own.origin.isoformat() for own in loaded.datasets
+            },
+        },
+        _unknowns=problem.unknowns,
+    )

@@ -1,0 +1,161 @@
+"""All the readings of a fit as one vector, with the model's values and derivatives beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from kraftsim.core.errors import InputError, KraftsimError
+from kraftsim.core.result import Array
+from kraftsim.estimation.dataset import Dataset, Readings
+from kraftsim.estimation.estimate import Unknown, in_scope
+from kraftsim.estimation.predictors import Predictor, SteadyPoints, Trajectory, predictors_of
+
+# Effort is about unknowns times integrator steps. Work is rationed by it and not by the clock, so that a fit
+# gives the same answer on every machine.
+_LIGHT, _HEAVY = 2000, 30_000
+_REMEMBERED = 3
+
+
+class Problem:
+    def __init__(self, datasets: Sequence[Dataset], unknowns: Sequence[Unknown], rtol: float | None) -> None:
+        if rtol is not None and not (isinstance(rtol, int | float) and 1e-13 <= rtol <= 1e-2):
+            raise InputError(f"rtol must be from 1e-13 to 0.01, not {rtol!r}.")
+        self.datasets = [dataset for dataset in datasets if len(dataset.readings)]
+        self.unknowns, self._rtol = list(unknowns), rtol
+        self.readings = Readings.together([dataset.readings for dataset in self.datasets])
+        #: The position of each reading's dataset.
+        self.source = np.repeat(np.arange(len(self.datasets)), [len(own.readings) for own in self.datasets])
+        self.start, self.lower, self.upper = (
+            np.array([getattr(unknown, key) for unknown in unknowns]) for key in ("start", "lower", "upper")
+        )
+        #: What each unknown adds to each reading, if it is the bias of that sensor.
+        self.biases = np.zeros((len(self.readings), len(unknowns)))
+        for k, unknown in enumerate(unknowns):
+            if unknown.kind == "bias":
+                within = np.array([in_scope(unknown, dataset) for dataset in self.datasets])
+                self.biases[:, k] = within[self.source] & (self.readings.variable == unknown.names[0])
+        self.evaluated: Callable[[], None] | None = None
+        self._recent: dict[bytes, tuple[Array, Array]] = {}
+
+    @cached_property
+    def predictors(self) -> list[tuple[SteadyPoints | Trajectory, np.ndarray]]:
+        """Each predictor, with the positions of its readings."""
+        found = [
+            (predictor, np.searchsorted(self.source, k) + predictor.chosen)
+            for k, dataset in enumerate(self.datasets)
+            for predictor in predictors_of(dataset, self.unknowns)
+        ]
+        effort = sum(predictor.effort for predictor, _ in found)
+        for predictor, _ in found:
+            if isinstance(predictor, Trajectory):
+                predictor.accuracy = self._rtol or (
+                    1e-9 if effort < _LIGHT else 1e-8 if effort < _HEAVY else 1e-6
+                )
+        return found
+
+    @cached_property
+    def accuracy(self) -> float:
+        """The relative error of the model's values."""
+        return max(predictor.accuracy for predictor, _ in self.predictors)
+
+    @property
+    def light(self) -> bool:
+        """Whether hundreds of evaluations cost no more than seconds."""
+        return sum(predictor.effort for predictor, _ in self.predictors) < _LIGHT
+
+    @cached_property
+    def series(self) -> list[np.ndarray]:
+        """The positions of the readings of each variable in each dataset, in order of time or row."""
+        variable = self.readings.variable
+        changes = (np.diff(self.source) != 0) | (variable[1:] != variable[:-1])
+        return np.split(np.arange(len(variable)), np.flatnonzero(changes) + 1)
+
+    def _each(self, predict: Callable[[Predictor, np.ndarray], None]) -> None:
+        for predictor, positions in self.predictors:
+            try:
+                with np.errstate(all="ignore"):
+                    predict(predictor, positions)
+            except KraftsimError as error:
+                if len(self.datasets) == 1:
+                    raise
+                raise type(error)(f"{predictor.dataset.name}: {error}") from None
+        if self.evaluated is not None:
+            self.evaluated()
+
+    def values(self, estimates: Array) -> Array:
+        """What each sensor should read."""
+        values = self.biases @ estimates
+
+        def predict(predictor: Predictor, positions: np.ndarray) -> None:
+            values[positions] += predictor.values(estimates)
+
+        self._each(predict)
+        return values
+
+    def values_and_slopes(self, estimates: Array) -> tuple[Array, Array]:
+        key = estimates.tobytes()
+        if (known := self._recent.get(key)) is not None:
+            return known
+        values, slopes = self.biases @ estimates, self.biases.copy()
+
+        def predict(predictor: Predictor, positions: np.ndarray) -> None:
+            own_values, own_slopes = predictor.values_and_slopes(estimates)
+            values[positions] += own_values
+            slopes[positions] += own_slopes
+
+        self._each(predict)
+        self._recent = dict(list(self._recent.items())[1 - _REMEMBERED :]) | {key: (values, slopes)}
+        return values, slopes
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {key: value for key, value in vars(self).items() if key != "predictors"}
+        return kept | {"evaluated": None, "_recent": {}}
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Weighted least squares within bounds. Each prior is one more residual."""
+
+    problem: Problem
+    measured: Array
+    weights: Array
+    lower: Array
+    upper: Array
+    #: How far each prior's value is moved, in its standard deviations.
+    prior_shift: Array | float = 0.0
+
+    @cached_property
+    def priors(self) -> tuple[Array, Array]:
+        """(matrix, vector), such that the priors' residuals are matrix @ estimates - vector."""
+        unknowns = self.problem.unknowns
+        known = [(k, *unknown.prior) for k, unknown in enumerate(unknowns) if unknown.prior]
+        matrix = np.eye(len(unknowns))[[k for k, _, _ in known]] / np.array(
+            [[s] for _, _, s in known]
+        ).reshape(-1, 1)
+        return matrix, np.array([mean / spread for _, mean, spread in known]) + self.prior_shift
+
+    def residuals(self, estimates: Array, values: Array) -> Array:
+        matrix, vector = self.priors
+        return np.concatenate([self.weights * (values - self.measured), matrix @ estimates - vector])
+
+    def jacobian(self, slopes: Array) -> Array:
+        return np.vstack([self.weights[:, np.newaxis] * slopes, self.priors[0]])
+
+    def __call__(self, estimates: Array) -> tuple[Array, Array]:
+        values, slopes = self.problem.values_and_slopes(estimates)
+        return self.residuals(estimates, values), self.jacobian(slopes)
+
+    @property
+    def noise_floor(self) -> float:
+        """The length of a vector of residuals that the model's own error could make."""
+        return self.problem.accuracy * float(np.linalg.norm(self.weights * self.measured))
+
+    @property
+    def rank_tolerance(self) -> float:
+        """Unit columns of the Jacobian that are closer than this to dependent, are dependent."""
+        return max(1e-11, 10 * self.problem.accuracy)

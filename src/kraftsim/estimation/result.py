@@ -1,0 +1,199 @@
+"""The outcome of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kraftsim.core.declarations import Sourced
+from kraftsim.core.errors import InputError, listing, unknown_name
+from kraftsim.core.files import PathLike
+from kraftsim.core.presentation import Presentable
+from kraftsim.core.quantities import with_unit
+from kraftsim.core.storage import read_document, write_document
+from kraftsim.core.system import System
+from kraftsim.estimation.dataset import Readings, load_data
+from kraftsim.estimation.estimate import Unknown
+from kraftsim.estimation.experiment import experiments_of
+from kraftsim.estimation.parameter_set import write_parameters
+from kraftsim.estimation.problem import Problem
+from kraftsim.estimation.tables import predictions
+from kraftsim.estimation.uncertainty import quantile
+from kraftsim.solvers.dae import require_system
+
+KIND, FORMAT = "fit", 1
+
+
+@dataclass(eq=False, repr=False)
+class Fit(Presentable):
+    """Estimates and their uncertainty, in SI. `fit[name]` is an estimate's value."""
+
+    view = "fit"
+
+    title: str
+    #: A row for each estimate: value, std_error, lower, upper, start, unit, bound, freedom and widening.
+    parameters: pd.DataFrame
+    covariance: pd.DataFrame
+    #: The sum of the squared residuals of the fitted readings, unweighted.
+    sse: float
+    aic: float
+    confidence: float
+    converged: bool
+    warnings: list[str]
+    #: A row for each reading, and for each point of the model's curves through a record.
+    readings: pd.DataFrame
+    curves: pd.DataFrame
+    #: A row for each measured variable: its error, and the model's beside a constant's.
+    outputs: pd.DataFrame
+    #: The fitted value of each of the model's parameters that all experiments share.
+    values: dict[str, float]
+    units: dict[str, str | None]
+    set_aside: pd.DataFrame
+    profiles: pd.DataFrame
+    resamples: pd.DataFrame
+    #: How it was fitted, and to what.
+    record: dict[str, Any]
+    _unknowns: list[Unknown] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> float:
+        if name in self.parameters.index:
+            return float(self.parameters.loc[name, "value"])
+        if name not in self.values:
+            raise unknown_name("estimate", name, self.parameters.index)
+        return self.values[name]
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        errors = self.parameters["std_error"].to_numpy()
+        with np.errstate(all="ignore"):
+            return self.covariance / np.outer(errors, errors)
+
+    def _finite_covariance(self) -> np.ndarray:
+        unknown = self.parameters.index[~np.isfinite(self.parameters["std_error"])]
+        if len(unknown):
+            raise InputError(
+                f"The fit gives {listing(unknown)} no standard error. See its warnings, and fit again."
+            )
+        return self.covariance.to_numpy()
+
+    def sample(self, count: int, seed: int = 0) -> pd.DataFrame:
+        """Normal draws of the estimates, within their bounds, as a column for each name in `values`."""
+        self._finite_covariance()
+        errors, random = self.parameters["std_error"].to_numpy(), np.random.default_rng(seed)
+        lower, upper = np.array([(unknown.lower, unknown.upper) for unknown in self._unknowns]).T
+        draws = np.zeros((0, len(errors)))
+        for _ in range(1000):
+            normal = random.multivariate_normal(0 * errors, self.correlation.fillna(0.0), max(count, 100))
+            drawn = self.parameters["value"].to_numpy() + errors * normal
+            draws = np.vstack([draws, drawn[((drawn >= lower) & (drawn <= upper)).all(axis=1)]])
+            if len(draws) >= count:
+                break
+        else:
+            raise InputError("Nearly every draw falls outside the bounds. Fit again with fewer parameters.")
+        columns = {}
+        for unknown, drawn in zip(self._unknowns, draws[:count].T, strict=True):
+            for name in self._shared_names(unknown):
+                best = self[unknown.label]
+                columns[name] = (
+                    drawn * self.values[name] / best if unknown.kind == "factor" and best else drawn
+                )
+        return pd.DataFrame(columns)
+
+    def _shared_names(self, unknown: Unknown) -> list[str]:
+        shared = unknown.scope is None and unknown.kind in ("parameter", "factor")
+        return [name for name in unknown.names if shared and name in self.values]
+
+    def predict(self, system: System, data: Any, outputs: Iterable[str] | str | None = None) -> pd.DataFrame:
+        """The fitted model under the conditions in `data`, with a confidence band from `lower` to `upper`.
+
+        `system` is the one that was fitted. `data` is as for `fit`, but needs no measurements.
+        """
+        require_system(system)
+        names = [outputs] if isinstance(outputs, str) else list(outputs or self.outputs.index)
+        estimated = [name for unknown in self._unknowns if unknown.kind != "bias" for name in unknown.names]
+        datasets = []
+        for dataset in load_data(system, experiments_of(data), estimated, None).datasets:
+            wanted = [name for pattern in names for name in dataset.system.resolve(pattern)]
+            datasets.append(replace(dataset, readings=Readings.wanted(dict.fromkeys(wanted), dataset.places)))
+        problem = Problem(datasets, self._unknowns, None)
+        reach = float(quantile(self.parameters["freedom"].min(), self.confidence))
+        table = predictions(problem, self.parameters["value"].to_numpy(), self.covariance.to_numpy(), reach)
+        return table.drop(columns=["measured", "residual", "role"])
+
+    def parameter_set(self) -> dict[str, Sourced]:
+        """`values`, each marked as calibrated and with its source, for `set=`."""
+        data = listing(self.record["files"] or self.record["experiments"])
+        found: dict[str, Sourced] = {}
+        for unknown in self._unknowns:
+            value, error = self.parameters.loc[unknown.label, ["value", "std_error"]]
+            spread = f" ± {with_unit(float(f'{error:.2g}'), unknown.unit)}" if np.isfinite(error) else ""
+            source = f"{self.title}: {unknown.label} = {value:.6g}{spread}, fitted to {data}"
+            found |= {
+                name: Sourced(self.values[name], "calibrated", source) for name in self._shared_names(unknown)
+            }
+        return found
+
+    def save_parameters(self, path: PathLike) -> None:
+        """Write `parameter_set()`, for `load_parameters` or a case's `parameters = [...]`."""
+        entries = {
+            name: {"value": sourced.value, "unit": self.units[name], "source": sourced.source}
+            for name, sourced in self.parameter_set().items()
+        }
+        about = {
+            "title": self.title,
+            "warnings": self.warnings,
+            "estimates": self.parameters.to_dict("index"),
+        }
+        write_parameters(path, entries, about | self.record)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole fit as JSON (compressed if the name ends in .gz), for `load_fit` to open."""
+        content = {item.name.lstrip("_"): _stored(getattr(self, item.name)) for item in fields(self)}
+        write_document(
+            path, KIND, FORMAT, content | {"unknowns": [asdict(unknown) for unknown in self._unknowns]}
+        )
+
+
+def _stored(item: Any) -> Any:
+    if not isinstance(item, pd.DataFrame):
+        return item
+    columns = {}
+    for name, column in item.items():
+        numeric = column.dtype.kind == "f"
+        # JSON has no infinity, and it means something else than a missing number.
+        cells = [str(cell) if numeric and np.isinf(cell) else cell for cell in column.tolist()]
+        columns[name] = {"numeric": numeric, "cells": cells}
+    index = None if isinstance(item.index, pd.RangeIndex) else item.index.tolist()
+    return {"index_name": item.index.name, "index": index, "columns": columns}
+
+
+def _frame(stored: Mapping[str, Any]) -> pd.DataFrame:
+    columns = {
+        name: np.array(column["cells"], dtype=float) if column["numeric"] else column["cells"]
+        for name, column in stored["columns"].items()
+    }
+    return pd.DataFrame(columns, index=stored["index"]).rename_axis(stored["index_name"])
+
+
+def _unknown(stored: Mapping[str, Any]) -> Unknown:
+    plain: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()}
+    open_ended = {key: end for key, end in (("lower", -np.inf), ("upper", np.inf)) if plain[key] is None}
+    return Unknown(**plain | open_ended)
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Open a fit that `Fit.save` or `kraftsim fit --out` wrote."""
+    document = read_document(path, KIND, FORMAT)
+    try:
+        content: Any = {item.name: document[item.name.lstrip("_")] for item in fields(Fit)}
+        content |= {
+            item.name: _frame(content[item.name]) for item in fields(Fit) if item.type == "pd.DataFrame"
+        }
+        content |= {key: np.nan for key in ("sse", "aic") if content[key] is None}
+        return Fit(**content | {"_unknowns": [_unknown(item) for item in content["_unknowns"]]})
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(f"{path} is damaged: part of the fit is missing. Save it again.") from None

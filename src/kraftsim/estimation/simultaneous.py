@@ -1,0 +1,218 @@
+"""The estimates and all the states found together by Ipopt, with runs discretised by Radau collocation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from kraftsim.core.errors import InputError, SolveError
+from kraftsim.core.result import Array
+from kraftsim.core.system import BUILD_LOCK, System
+from kraftsim.estimation.least_squares import NEAR, column_norms, distance_left
+from kraftsim.estimation.predictors import SteadyPoints, Trajectory
+from kraftsim.estimation.problem import Objective
+from kraftsim.solvers import collocation, sensitivity
+from kraftsim.solvers.compiled import column
+from kraftsim.solvers.dae import Dae
+from kraftsim.solvers.newton import Equations
+from kraftsim.solvers.nlp import Nlp
+from kraftsim.solvers.run import Run
+
+_MOST_UNKNOWNS = 200_000
+# The mesh of each round is fitted to the last round's estimates, to this relative error.
+_MESH_TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7)
+_IPOPT = {"tol": 1e-10, "max_iter": 300, "bound_relax_factor": 0.0, "bound_push": 1e-6, "bound_frac": 1e-6}
+
+
+def _spread(values: Array, count: int) -> Any:
+    return ca.repmat(ca.DM(values), 1, count)
+
+
+class _Transcription:
+    """The unknowns and equations of the whole problem, started from a simulation at `origin`."""
+
+    def __init__(self, origin: Array, size: Array, tolerance: float) -> None:
+        self.origin, self.tolerance = origin, tolerance
+        self.symbols: list[Any] = []
+        self.guesses: list[Array] = []
+        self.constraints: list[Any] = []
+        self.estimates = self.unknowns(origin[np.newaxis], size)
+
+    def unknowns(self, guess: Array, scale: Array) -> Any:
+        """New unknowns, with a column for each row of `guess`."""
+        scaled = ca.MX.sym("unknowns", *guess.T.shape)
+        self.symbols.append(scaled)
+        self.guesses.append((guess / scale).ravel())
+        if sum(map(len, self.guesses)) > _MOST_UNKNOWNS:
+            raise InputError(
+                f"Collocation would need more than {_MOST_UNKNOWNS:,} unknowns for these data. "
+                "Use the default method, or resample the record."
+            )
+        return scaled * _spread(scale, len(guess))
+
+    def _require(
+        self, equations: Equations, points: Any, guess: Array, scale: Array, wanted: Any = 0.0
+    ) -> None:
+        function = ca.Function("residual", [equations.point], [ca.densify(equations.residual)])
+        rows = equations.row_sizes(equations.evaluate(guess)[1], scale)
+        self.constraints.append(
+            (function.map(points.shape[1])(points) - wanted) / _spread(rows, points.shape[1])
+        )
+
+    def _steady(self, systems: list[System], dae: Dae, solved: Array, given: Any, scale: Array) -> Any:
+        """A column for each steady point, given [p, t] and the rows of `solved` as a guess."""
+        points = ca.vertcat(ca.MX(solved[:, : dae.nw].T), given)
+        equations = sensitivity.steady_conditions(systems[0], dae)
+        if equations.size:
+            columns = equations.columns
+            points[columns.tolist(), :] = self.unknowns(solved[:, columns], scale[columns])
+            wanted = np.array([[*np.zeros(dae.nw), *system.targets.values()] for system in systems]).T
+            self._require(equations, points, solved[0], scale[columns], wanted)
+        return points
+
+    def steady_points(self, predictor: SteadyPoints) -> Any:
+        solved, sizes = zip(*predictor.solved(self.origin), strict=True)
+        given = predictor.moved(ca.MX(predictor.given.T), self.estimates)
+        return self._steady(list(predictor.systems), predictor.dae, np.array(solved), given, sizes[0].scale)
+
+    def _given(self, predictor: Trajectory, rows: Array) -> Any:
+        """Rows of [p, t] at the origin, as columns that follow the estimates."""
+        dae, given = predictor.dae, ca.MX(rows.T)
+        for name, k in predictor.acting.items():
+            unknown, row = predictor.unknowns[k], dae.index[name] - dae.nw
+            if row < 0:
+                continue
+            varying = name in predictor.inputs and unknown.kind == "factor"
+            slope = (
+                ca.DM(rows[:, row]).T / self.origin[k] if varying else unknown.slope(predictor.given[name])
+            )
+            given[row, :] += slope * (self.estimates[k] - self.origin[k])
+        return given
+
+    def _start(self, predictor: Trajectory, run: Run) -> Any:
+        dae, steady = run.dae, sensitivity.steady_start(run)
+        given = self._given(predictor, run.start[np.newaxis, dae.nw :])
+        if steady is not None:
+            point = self._steady([run.system], dae, steady[np.newaxis], given, run.sizes.scale)
+        else:
+            point = ca.vertcat(ca.MX(run.start[: dae.nw]), given)
+            if dae.starts:
+                point[list(dae.starts)] = ca.Function("starts", [dae.point], [column(dae.starts.values())])(
+                    point
+                )
+        for i in run.given:
+            k = predictor.acting.get(dae.states[i])
+            point[i] = run.start[i] if k is None else self.estimates[k]
+        return point
+
+    def trajectory(self, predictor: Trajectory) -> Any:
+        """A column for the point at each of the predictor's places."""
+        if not predictor.exact and not predictor.dataset.timed:
+            raise InputError(
+                "Collocation cannot estimate what sets a batch's length. Use the default method."
+            )
+        run = predictor.run(self.origin)
+        dae, schedule, nx, nw = run.dae, run.schedule, run.dae.nx, run.dae.nw
+        wanted, stop = predictor.times(run)
+        first = run.system.start_time()
+        last = wanted[-1] if wanted[-1] > first else first + 1e-6
+        breaks = schedule.breaks(first, last)
+        mesh = collocation.even_mesh(first, last, np.union1d(breaks, wanted), 8)
+        if nx:
+            mesh = collocation.adapted_mesh(
+                dae, run.start, schedule, mesh, run.sizes, run.accuracy, self.tolerance
+            )
+        nodes = collocation.radau_times(mesh)
+        simulated = run.integrate(np.append(first, nodes))
+        scale = np.maximum(np.abs(simulated[:, :nw]).max(axis=0), 1e-3 * run.sizes.scale[:nw])
+        start = self._start(predictor, run)
+
+        def given_as(rows: Array) -> Any:
+            given = self._given(predictor, rows)
+            for row in (dae.index[name] - nw for name in run.system.freed):
+                given[row, :] = ca.repmat(start[nw + row], 1, len(rows))
+            return given
+
+        given, lengths = (
+            given_as(collocation.given_on(schedule, run.start[nw:-1], mesh)),
+            ca.MX(np.diff(mesh)).T,
+        )
+        if stop is not None:
+            # The batch ends when it reaches its stop, so its last stage stretches.
+            stage, stretch = max([first, *breaks]), self.unknowns(np.ones((1, 1)), np.ones(1)) - 1
+            lengths += stretch * ca.DM(np.diff(mesh) * (mesh[:-1] >= stage)).T
+            given[-1, :] += stretch * ca.DM(np.maximum(nodes - stage, 0)).T
+        points = ca.vertcat(self.unknowns(simulated[1:, :nw], scale), given)
+        rows = np.append(
+            scale[:nx], dae.algebraic.row_sizes(dae.algebraic.evaluate(simulated[0])[1], scale[nx:])
+        )
+        self.constraints.append(
+            collocation.defects(dae, start[:nx], points, lengths) / _spread(rows, len(nodes))
+        )
+        if stop is not None:
+            target = run.system.recipe().until[stop]  # type: ignore[union-attr]
+            self.constraints.append(
+                (dae.outputs([stop]).function(points[:, -1]) - target) / (abs(target) or 1.0)
+            )
+            return points[:, -1]
+
+        # A reading at the time of a jump sees the new inputs, so it has algebraic unknowns of its own.
+        at = 3 * np.searchsorted(mesh, wanted)
+        states = ca.horzcat(start[:nx], points[:nx, :])[:, at.tolist()]
+        read = ca.vertcat(
+            states, self.unknowns(simulated[at, nx:nw], scale[nx:]), given_as(simulated[at, nw:])
+        )
+        if dae.nz:
+            self._require(dae.algebraic, read, simulated[0], scale[nx:])
+        return read
+
+    def values(self, predictor: SteadyPoints | Trajectory) -> Any:
+        points = (
+            self.trajectory(predictor) if isinstance(predictor, Trajectory) else self.steady_points(predictor)
+        )
+        table = predictor.dae.outputs(predictor.variables).function.map(points.shape[1])(points)
+        return ca.vec(table)[(predictor.rows * len(predictor.variables) + predictor.columns).tolist()]
+
+
+def _solve(objective: Objective, origin: Array, tolerance: float) -> tuple[Array, bool]:
+    problem = objective.problem
+    residuals, jacobian = objective(origin)
+    length = max(float(np.linalg.norm(residuals)), 1e3 * objective.noise_floor, 1e-100)
+    size = np.where(origin != 0, np.abs(origin), np.minimum(length / column_norms(jacobian), 1e6))
+    size = np.maximum(size, 1e-6 * np.abs(problem.start))
+    with BUILD_LOCK:
+        whole = _Transcription(origin, size, tolerance)
+        matrix, vector = objective.priors
+        total = ca.sumsqr(ca.mtimes(matrix, whole.estimates) - vector) if len(vector) else 0.0
+        for predictor, own in problem.predictors:
+            values = whole.values(predictor) + ca.mtimes(
+                ca.sparsify(ca.DM(problem.biases[own])), whole.estimates
+            )
+            total += ca.sumsqr(objective.weights[own] * (values - objective.measured[own]))
+        unknowns = ca.veccat(*(symbol for symbol in whole.symbols if symbol.numel()))
+        stated = {
+            "x": unknowns,
+            "f": 100 * total / length**2,
+            "g": ca.veccat(ca.MX(0, 1), *whole.constraints),
+        }
+        nlp = Nlp(stated, options=_IPOPT)
+    open_ended = np.full(unknowns.numel() - len(origin), np.inf)
+    bounds = np.append(objective.lower / size, -open_ended), np.append(objective.upper / size, open_ended)
+    found = nlp.solve(np.concatenate(whole.guesses), bounds)
+    if not np.isfinite(found.x).all():
+        raise SolveError(f"Ipopt failed on the collocation problem ({found.status}). Use the default method.")
+    return np.clip(found.x[: len(origin)] * size, objective.lower, objective.upper), found.success
+
+
+@np.errstate(all="ignore")
+def collocate(objective: Objective, start: Array) -> tuple[Array, bool]:
+    """The estimates with the least sum of squares, and whether the integrator's sensitivities agree."""
+    estimates, distance = start, np.inf
+    for tolerance in _MESH_TOLERANCES:
+        estimates, solved = _solve(objective, estimates, tolerance)
+        distance = distance_left(objective, estimates, *objective(estimates))[0]
+        if not solved or distance < (0.02 if objective.problem.light else 1) * NEAR:
+            break
+    return estimates, distance < 5 * NEAR

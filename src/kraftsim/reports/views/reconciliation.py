@@ -1,0 +1,39 @@
+"""A reconciliation as a document."""
+
+from __future__ import annotations
+
+from kraftsim.estimation.reconciliation import Reconciliation
+from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Table, Trace
+
+
+def document(found: Reconciliation) -> Document:
+    info, sensors = found.result.info, found.sensors
+    keys = ("measured", "error", "reconciled", "std_error")
+    rows: list[list[Cell]] = [
+        [name, *(Amount(row[key], info[name].unit, "error" in key) for key in keys), round(row["test"], 2)]
+        for name, row in sensors.iterrows()
+    ]
+    freed: list[list[Cell]] = [
+        [name, Amount(row["value"], info[name].unit), Amount(row["std_error"], info[name].unit, True)]
+        for name, row in found.unmeasured.iterrows()
+    ]
+    note = "Test is the adjustment in its own standard deviations. It is blank where no other reading checks this one."
+    tests = sensors["test"].dropna()
+    return Document(
+        title=found.result.details.title or "Reconciliation",
+        summary=[
+            f"Chi-square {found.chi_square:.3g} on {found.redundancy} redundant readings. "
+            f"Sound sensors would disagree this much with a probability of {found.p_value:.2g}."
+        ],
+        answer=[
+            Table(
+                "Sensors", ["Sensor", "Measured", "Error", "Reconciled", "Standard error", "Test"], rows, note
+            ),
+            *[Table("Not measured", ["Input", "Value", "Standard error"], freed)] * bool(freed),
+        ],
+        warnings=found.warnings,
+        details=[
+            Chart("Tests", Axis("sensor"), Axis("test"), [Trace("test", list(tests.index), tests, "bars")])
+        ],
+        files={"result.json": found.result.save},
+    )
