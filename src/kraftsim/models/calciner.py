@@ -76,7 +76,7 @@ class Calciner(Unit):
     )
     elements = Option(20, "Collocation elements above the dense bed", Annotated[int, Interval(ge=2, le=400)])
 
-    tubes = Parameter(1.0, "1", "Tubes in parallel, which share the feeds equally", positive=True)
+    tubes = Input(1.0, "1", "Tubes in parallel, which share the feeds equally", positive=True)
     diameter = Parameter(0.1, "m", "Inner diameter of a tube", "published", RIVERO, positive=True)
     height = Parameter(10.0, "m", "Height of a tube", "published", RIVERO, positive=True)
     dense_height = Parameter(0.25, "m", "Height of the dense bed", "published", RIVERO, lower=0)
@@ -154,6 +154,7 @@ class Calciner(Unit):
         note="Lime sinters above 900 degC.",
     )
     peak_wall_temperature = Variable("K", "Highest wall temperature", typical=1e3)
+    released_CO2 = Variable("kg/s", "CO2 released in all tubes")
     holdup = Variable("kg", "Solids in all tubes")
     residence_time = Variable("s", "Residence time of the solids")
     residual_carbonate = Variable("1", "Mass fraction of CaCO3 in the lime", typical=0.1)
@@ -225,6 +226,7 @@ class Calciner(Unit):
             for name, flow in outlet.flow.items():
                 yield flow == inlet.flow[name] + CALCINATION.made(name, calcined)
             yield outlet.temperature == v.outlet_temperature
+        yield v.released_CO2 == CALCINATION.made("CO2", calcined)
         leaving = tube.bed(v.efficiency, v.outlet_temperature).sensible_heat()
         taken_up = (v.duty - calcined * heat_of_reaction(CALCINATION)) / v.tubes
         yield "outlet_enthalpy", leaving == tube.enthalpy_fed + taken_up
@@ -245,13 +247,17 @@ class Calciner(Unit):
         yield "onset_temperature", log(calcination_pressure(v.onset_temperature) / actual) == 0
         needed, capacity = tube.enthalpy(ready, 0), ready.solids_capacity + ready.gas_capacity
         surplus = {s: (flow - needed) / capacity for s, flow in v.enthalpy_flow.items()}
-        most, steps, width = v.onset_surplus, list(pairwise(v.axis)), si(0.01, "K")
+        most, width, before = v.onset_surplus, si(0.01, "K"), []
         yield most[v.axis[0]] == surplus[v.axis[0]]
-        for below, s in steps:
-            yield most[s] == smooth_max(most[below], surplus[s], width)
-        yield v.onset == sum(
-            (v.z[s] - v.z[below]) * share_below_zero(most[below], most[s], width) for below, s in steps
-        )
+        for below, s in pairwise(v.axis):
+            # The flux gives the slope at both ends, and so a cubic's value half way.
+            length = v.z[s] - v.z[below]
+            bulge = length * tube.perimeter * (v.flux[below] - v.flux[s]) / (8 * capacity)
+            half_way = smooth_max(most[below], (surplus[below] + surplus[s]) / 2 + bulge, width)
+            yield most[s] == smooth_max(half_way, surplus[s], width)
+            halves = pairwise((most[below], half_way, most[s]))
+            before += [length / 2 * share_below_zero(start, end, width) for start, end in halves]
+        yield v.onset == sum(before)
 
     def _summary(self, v: View, tube: Tube) -> Equations:
         axis, beds, fed, width = tube.axis, tube.beds, tube.beds[v.axis[0]], si(0.01, "K")

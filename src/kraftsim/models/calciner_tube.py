@@ -122,7 +122,7 @@ class Tube:
 
 
 class ConstantFlowTube(Tube):
-    """The common shortcut: the CO2 concentration and the heat capacity flow keep their inlet values."""
+    """The common shortcut: the CO2 concentration, and the flows that carry heat, keep inlet values."""
 
     def __init__(self, v: View) -> None:
         super().__init__(v)
@@ -132,11 +132,7 @@ class ConstantFlowTube(Tube):
         return super().CO2_pressure(self._fed) * bed.temperature / self._fed.temperature
 
     def enthalpy(self, bed: Suspension, conversion: Expr) -> Expr:
-        fed = self._fed
-        if bed is fed:
-            return fed.sensible_heat()
-        capacity = fed.solids_capacity + fed.gas_capacity
-        return self.enthalpy_fed + capacity * (bed.temperature - fed.temperature)
+        return self.bed(0, bed.temperature).sensible_heat()
 
     def heat_left_out(self, bed: Suspension, rate: Expr) -> Expr:
         return rate * self.reaction_heat(bed.temperature)
