@@ -18,6 +18,7 @@ from kraftsim.models.pulping_laws import PARK, Eucalyptus, Local, Softwood
 
 ON_WOOD = "kg/kg as Na2O"
 CHECKED = f"{PARK} checked the model at 432 and 442 K, 4 L/kg and 141 mol/m^3 of sulfide."
+NO_CARBOHYDRATE = "More carbohydrate dissolves than the wood has. Lower carbohydrate_factor."
 _THICK = "The model leaves out transport along the grain, so it probably overstates kappa and rejects."
 _THICKEST_VALID = 3e-3
 _THINNEST, _THICKEST = 1e-5, 0.025

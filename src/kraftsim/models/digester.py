@@ -9,7 +9,7 @@ from kraftsim.core.declarations import Choice, Declaration, Expr, Input, Paramet
 from kraftsim.core.errors import InputError
 from kraftsim.core.streams import Balance, Inventory
 from kraftsim.core.unit import Equations, Recipe
-from kraftsim.models.chips import Chip, ChipUnit, Count
+from kraftsim.models.chips import NO_CARBOHYDRATE, Chip, ChipUnit, Count
 from kraftsim.models.digester_recipes import (
     ActiveAlkali,
     Concentrations,
@@ -27,7 +27,6 @@ _SOLUTES = {
     "lignin": ("kg/m^3", 100.0, "Dissolved lignin"),
     "carbohydrate": ("kg/m^3", 100.0, "Dissolved carbohydrate"),
 }
-_NO_CARBOHYDRATE = "More carbohydrate dissolves than the wood has. Lower carbohydrate_factor."
 
 
 class Digester(ChipUnit):
@@ -81,7 +80,7 @@ class Digester(ChipUnit):
             for place in (cell + suffix for cell in cells.values()):
                 declared[f"lignin{place}"] = State("1", "Lignin, on dry wood", typical=0.1, **profile)
                 declared[f"carbohydrate{place}"] = State(
-                    "1", "Carbohydrate, on dry wood", typical=0.5, lower=0, note=_NO_CARBOHYDRATE, **profile
+                    "1", "Carbohydrate, on dry wood", typical=0.5, lower=0, note=NO_CARBOHYDRATE, **profile
                 )
                 # No lower bound: beside a steep front the polynomial dips a little below zero.
                 for solute, (unit, size, words) in _SOLUTES.items():
