@@ -181,9 +181,10 @@ class _Reader:
 
     def _parameter_set(self, path: Path) -> Mapping[str, Sourced]:
         import hashlib
-        from importlib import import_module
 
-        values = import_module("kraftsim.estimation.parameter_set").load_parameters(path)
+        from kraftsim.estimation.parameter_set import load_parameters
+
+        values = load_parameters(path)
         self.files[path.as_posix()] = hashlib.sha256(path.read_bytes()).hexdigest()
         return values
 

@@ -21,6 +21,10 @@ def check_case(case: Case) -> list[str]:
         check_dimensions(system)
     if case.offers("simulate"):
         warnings += simulation_arguments(case)[1]
+    if case.offers("fit"):
+        from kraftsim.cases.fit import check_fit
+
+        warnings += check_fit(case)
     return [
         f"{case.source.path} is sound: dimensions agree, and there are 0 degrees of freedom.",
         f"It has {len(system.units)} units, {len(dae.formulation.equations)} equations, {dae.nx} states "
