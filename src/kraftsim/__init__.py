@@ -33,7 +33,9 @@ _PUBLIC = {
     "solvers.simulate": ("simulate",),
     "solvers.solve": ("solve",),
     "studies.optimize": ("optimize",),
-    "studies.sweep": ("sweep",),
+    "studies.pareto": ("pareto",),
+    "studies.saving": ("load_study",),
+    "studies.sweep": ("monte_carlo", "sensitivities", "sobol_indices", "sweep"),
 }
 _PACKAGES = ("chemistry", "flowsheets", "models", "testing")
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -9,13 +9,16 @@ import casadi as ca
 import numpy as np
 
 from kraftsim.core.errors import InputError, ModelError
+from kraftsim.core.quantities import with_unit
 from kraftsim.core.result import Array
 from kraftsim.core.system import Formulation, System
+from kraftsim.core.timeslice import family_of
 from kraftsim.solvers.compiled import Compiled, column
 from kraftsim.solvers.dynamics import Dynamics
 from kraftsim.solvers.guess import Guess
-from kraftsim.solvers.newton import Sizes
+from kraftsim.solvers.newton import Equations, Sizes
 from kraftsim.solvers.reduction import Reduction
+from kraftsim.solvers.roots import by_ipopt
 
 
 class Dae(Dynamics):
@@ -78,6 +81,19 @@ class Dae(Dynamics):
         point = np.concatenate([np.clip(guess, lower, upper), p, [t]])
         scale = np.concatenate([scale, np.where(p != 0, np.abs(p), 1.0), [1.0]])
         return point, Sizes(scale, self._lower, self._upper)
+
+    def stopped_by_bound(self, point: Array, failed: Equations, sizes: Sizes) -> str:
+        end = by_ipopt(failed, point, sizes, soft=failed.size)[0]
+        sentences = {}
+        for i in failed.columns:
+            name = self.unknown_names[i]
+            for bound in (sizes.lower[i], sizes.upper[i]):
+                if abs(end[i] - bound) <= 1e-4 * sizes.scale[i]:
+                    info = self.formulation.info[name]
+                    sentences[family_of(name)] = (
+                        f"{name} would pass {with_unit(bound, info.unit)}. {info.note}"
+                    )
+        return " ".join(list(sentences.values())[:2]).rstrip()
 
     def ledger(self, point: Array) -> tuple[Array, Array]:
         """The value of each entry of the ledger, and its rate of change with the inputs held."""

@@ -68,6 +68,10 @@ class Dynamics:
             when = f" at {point[-1]:.6g} s" if point[-1] else ""
             raise SolveError(
                 f"No solution within the variables' bounds was found{when} for {failed.worst(found, sizes)}. "
-                "Check the inputs and the starting values that these equations use."
+                + (self.stopped_by_bound(found, failed, sizes) or "Check the inputs and the starting values.")
             )
         return found
+
+    def stopped_by_bound(self, point: Array, failed: Equations, sizes: Sizes) -> str:
+        """Sentences on the unknowns whose bounds stand between `point` and a solution."""
+        return ""

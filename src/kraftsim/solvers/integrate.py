@@ -19,7 +19,6 @@ from kraftsim.solvers.sundials import Sundials
 _OUTPUTS_PER_CALL = 2000
 # SUNDIALS bounds the error of each step. Asking for this share of the tolerance keeps a whole run near it.
 _STEP_SHARE = 0.1
-_MOST_FAILURES = 60
 # From this many jumps on, restarting SUNDIALS costs more than building the one-step method.
 _MANY_JUMPS = 40
 
@@ -31,6 +30,8 @@ class Accuracy:
     rtol: float
     atol: float
     floor: Array
+    #: How often a stretch that fails is tried again in shorter calls.
+    retries: int = 60
 
     def __post_init__(self) -> None:
         if not (1e-14 <= self.rtol < 1 and 0 < self.atol < np.inf):
@@ -76,7 +77,7 @@ def _stretch(
         found = solver.run(point, stops - now, slopes, *tolerances)
         if found is None:
             failures, reach = failures + 1, (stops[-1] - now) / 4
-            if failures > _MOST_FAILURES or reach < 1e-13 * max(now, 1e-6 * elapsed[0]):
+            if failures > accuracy.retries or reach < 1e-13 * max(now, 1e-6 * elapsed[0]):
                 raise _failure(dynamics, point, sizes)
             continue
         rows[done : done + count] = found[:count]

@@ -16,14 +16,25 @@ from kraftsim.solvers.limits import impossibilities, range_warnings
 
 
 def make_result(
-    system: System, dae: Dae, points: Array, times: Array | None = None, warnings: Iterable[str] = ()
+    system: System,
+    dae: Dae,
+    points: Array,
+    times: Array | None = None,
+    warnings: Iterable[str] = (),
+    reported: Array | None = None,
 ) -> Result:
-    """A result from one point per row. It refuses values that the units declare impossible."""
+    """A result from one point per row. It refuses values that the units declare impossible.
+
+    All points are checked; if `reported` is given, only those times are kept.
+    """
     table = dae.outputs().rows(points)
     impossible = impossibilities(dae, points, table, times)
     if impossible and dae.formulation.declared:
         raise SolveError(f"There is no physical solution. {' '.join(impossible[:3])}")
     notes = [*system.notes(), *warnings, *impossible, *range_warnings(dae, points, table, times)]
+    if times is not None and reported is not None and not np.array_equal(times, reported):
+        rows = np.searchsorted(times, reported)
+        points, table, times = points[rows], table[rows], reported
 
     given = points[:, dae.nw : -1]
     constants = dict(zip(dae.parameters, given[-1].tolist(), strict=True))

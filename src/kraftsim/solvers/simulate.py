@@ -22,6 +22,7 @@ from kraftsim.solvers.schedule import input_columns, seconds
 METHODS = ("integrate", "collocation")
 MOST_TIMES = 2_000_000
 _DEFAULT_INTERVALS = 200
+_WATCHED_INTERVALS = 40
 # Collocation says that its mesh is too coarse when a state is off by this share of its largest value.
 _MESH_WARNING = 1e-3
 
@@ -52,6 +53,13 @@ def _spaced(first: float, end: float, interval: object, breaks: Array) -> Array:
     if step <= 0 or (end - first) / step > MOST_TIMES:
         raise InputError(f"interval must be above zero, and give at most {MOST_TIMES:,} times. Lengthen it.")
     return np.append(first + step * np.arange(np.ceil((end - first) / step - 1e-9)), end)
+
+
+def _watched(grid: Array, breaks: Array) -> Array:
+    """`grid` with enough times added that a limit passed between two sparse ones is still seen."""
+    if np.diff(grid).max() <= (grid[-1] - grid[0]) / _WATCHED_INTERVALS and np.isin(breaks, grid).all():
+        return grid
+    return collocation.even_mesh(grid[0], grid[-1], np.union1d(grid, breaks), _WATCHED_INTERVALS)
 
 
 def _horizon(run: Run, duration: object, until: Mapping[str, object] | None) -> tuple[float, list[str]]:
@@ -169,10 +177,11 @@ def simulate(
         end, warnings = _horizon(run, duration, until)
         reported = _spaced(first, end, interval, run.schedule.breaks(first, end))
     grid = np.union1d([first], reported)
+    if run.dae.formulation.declared and len(grid) > 1 and method == "integrate":
+        grid = _watched(grid, run.schedule.breaks(first, grid[-1]))
     if method == "collocation" and run.dae.nx and len(grid) > 1:
         points, mesh_warnings = _by_collocation(run, grid, elements, solver)
         warnings += mesh_warnings
     else:
         points = run.integrate(grid)
-    points = _without_dips(run, points)[np.searchsorted(grid, reported)]
-    return make_result(run.system, run.dae, points, reported, warnings)
+    return make_result(run.system, run.dae, _without_dips(run, points), grid, warnings, reported)
