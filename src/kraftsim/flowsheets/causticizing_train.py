@@ -6,6 +6,7 @@ from numbers import Integral
 
 from kraftsim.core.errors import InputError, shorten
 from kraftsim.flowsheets.flowsheet import Flowsheet
+from kraftsim.models.control import LimeDosing
 from kraftsim.models.feeds import LimeFeed, LiquorFeed
 from kraftsim.models.slaker import Causticizer, Slaker
 
@@ -32,3 +33,10 @@ def causticizing(causticizers: int = 3) -> Flowsheet:
     train.connect("green_liquor.outlet", "slaker.inlet").connect("lime.outlet", "slaker.lime")
     add_causticizers(train, "slaker.outlet", causticizers)
     return train
+
+
+def dosed_train() -> Flowsheet:
+    """The train with ratio control: `dosing.ratio` sets the lime flow from the green liquor's carbonate."""
+    train = causticizing().add("dosing", LimeDosing())
+    train.connect("green_liquor.outlet.flow[Na2CO3]", "dosing.carbonate")
+    return train.connect("dosing.lime_flow", "lime.flow")

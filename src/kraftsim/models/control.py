@@ -2,42 +2,31 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any
 
 from kraftsim.chemistry.species import molar_mass
 from kraftsim.core.declarations import Declaration, Expr, Input, Option, Parameter, State, Variable, View
-from kraftsim.core.errors import InputError
+from kraftsim.core.errors import InputError, shorten
 from kraftsim.core.quantities import plain_unit
 from kraftsim.core.smooth import smooth_max, smooth_min
 from kraftsim.core.unit import Equations, Unit
 from kraftsim.models.liquor_unit import ANDREOLA
 
-# Signals are SI, like everything inside a model, so a signal's unit is one of those that units declare.
-SignalUnit = Literal[
-    "1",
-    "K",
-    "K difference",
-    "kg",
-    "kg/s",
-    "kg/s as Na2O",
-    "kg/m^3",
-    "kg/m^3 as Na2O",
-    "m",
-    "m/s",
-    "m^3",
-    "m^3/s",
-    "mol/s",
-    "mol/m^3",
-    "Pa",
-    "s",
-    "1/s",
-    "W",
-    "W/m^2",
-    "J/kg",
-]
+_SI_UNIT = re.compile(r"(?:(?:kg|mol|m|s|K|W|J|Pa|N|1)(?![A-Za-z])(?:\^-?\d)?|[*/()])+")
 # The corners of a controller's limits are rounded over this share of the span between them.
 _CORNER = 1e-4
+
+
+def _si_unit(unit: str) -> str:
+    """Signals are SI, like everything inside a model, so any other unit would only mislabel them."""
+    if len(unit) > 60 or not _SI_UNIT.fullmatch(plain_unit(unit)) or unit.endswith("NaOH"):
+        raise InputError(
+            f"{shorten(unit)!r} cannot be the unit of a signal. Write it in SI, as `kraftsim describe` shows it: "
+            "'K', 'K difference', 'kg/s', 'm^3/s', 'kg/m^3 as Na2O' or '1', say."
+        )
+    return unit
 
 
 def _quotient(above: str, below: str) -> str:
@@ -46,7 +35,7 @@ def _quotient(above: str, below: str) -> str:
         return "1"
     if below == "1":
         return _difference(above)
-    return f"{above}/({below})" if "/" in below else f"{above}/{below}"
+    return f"{above}/({below})" if re.search("[*/]", below) else f"{above}/{below}"
 
 
 def _difference(unit: str) -> str:
@@ -58,12 +47,12 @@ class Sensor(Unit):
 
     report = ("reading",)
 
-    measured_unit = Option("1", "SI unit of what is measured", SignalUnit)
+    measured_unit = Option("1", "SI unit of what is measured")
 
     time_constant = Parameter(60.0, "s", "Time to 63 % of a step", positive=True)
 
     def declare(self) -> Mapping[str, Declaration]:
-        unit = self.measured_unit
+        unit = _si_unit(self.measured_unit)
         return {
             "measured": Input(None, unit, "The true value"),
             "bias": Input(0.0, _difference(unit), "Error that is added to it"),
@@ -80,8 +69,8 @@ class Sensor(Unit):
 class _Controller(Unit):
     report = ("output",)
 
-    measured_unit = Option("1", "SI unit of what is measured", SignalUnit)
-    output_unit = Option("1", "SI unit of the output", SignalUnit)
+    measured_unit = Option("1", "SI unit of what is measured")
+    output_unit = Option("1", "SI unit of the output")
 
 
 class PIController(_Controller):
@@ -91,7 +80,7 @@ class PIController(_Controller):
     tracking = Parameter(1.0, "1", "Speed of the anti-windup, over that of the integral", positive=True)
 
     def declare(self) -> Mapping[str, Declaration]:
-        measured, output = self.measured_unit, self.output_unit
+        measured, output = _si_unit(self.measured_unit), _si_unit(self.output_unit)
         gain = "Output for each unit of error; negative if more output lowers what is measured"
         return {
             "gain": Parameter(None, _quotient(output, measured), gain),
@@ -133,7 +122,7 @@ class RatioControl(_Controller):
     """Keeps its output in a set ratio to what is measured."""
 
     def declare(self) -> Mapping[str, Declaration]:
-        measured, output = self.measured_unit, self.output_unit
+        measured, output = _si_unit(self.measured_unit), _si_unit(self.output_unit)
         return {
             "ratio": Input(None, _quotient(output, measured), "Output for each unit measured"),
             "measured": Input(None, measured, "The flow that leads"),

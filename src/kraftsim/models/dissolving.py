@@ -8,7 +8,7 @@ from typing import Any
 from kraftsim.chemistry.liquor import ALKALI, PER_NA2O
 from kraftsim.chemistry.species import SPECIES
 from kraftsim.chemistry.streams import LIQUOR
-from kraftsim.chemistry.thermo import ATMOSPHERE, water_boiling_point
+from kraftsim.chemistry.thermo import water_boiling_point
 from kraftsim.core.declarations import Choice, Expr, Input, Parameter, Variable, View
 from kraftsim.core.dimensions import si
 from kraftsim.core.smooth import smooth_max, smooth_min
@@ -68,7 +68,8 @@ class DissolvingTank(Analysed, Vessel):
     )
 
     volume = Parameter(100.0, "m^3", "Liquor volume", "assumed", "45 min at the Klabin flow", positive=True)
-    pressure = Parameter(ATMOSPHERE, "Pa", "Site pressure", lower=1e3, upper=1e6, valid=(6e4, 1.5e5))
+    UA = Parameter(700.0, "W/K", "Heat loss coefficient", lower=0)
+    pressure = Causticizer.pressure
     boiling_rise = Causticizer.boiling_rise
     cp_smelt = Parameter(
         1.35e6 / 825,

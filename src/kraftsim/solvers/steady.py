@@ -11,7 +11,7 @@ import numpy as np
 from kraftsim.core.errors import SolveError
 from kraftsim.core.result import Array
 from kraftsim.solvers.dae import Dae
-from kraftsim.solvers.diagnosis import no_steady_state
+from kraftsim.solvers.diagnosis import no_first_point, no_steady_state
 from kraftsim.solvers.integrate import march
 from kraftsim.solvers.limits import impossibilities
 from kraftsim.solvers.newton import Equations, Sizes, change, newton
@@ -71,7 +71,10 @@ def _continuation(dae: Dae, equations: Equations, point: Array, sizes: Sizes) ->
 
 def _attempts(dae: Dae, equations: Equations, cold: Array, sizes: Sizes) -> Iterator[tuple[Array, bool]]:
     """(point, solved) from each method in turn, the cheapest first."""
-    start = dae.consistent(cold, sizes)
+    try:
+        start = dae.consistent(cold, sizes)
+    except SolveError as failure:
+        raise no_first_point(dae, cold, sizes, failure) from None
     if not dae.nx:
         yield start, True
         return

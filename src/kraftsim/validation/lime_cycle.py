@@ -1,0 +1,83 @@
+"""Lime cycle: kiln fuel, weak wash and two mills. No figure is a dated plant measurement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from kraftsim.chemistry.streams import LIQUOR
+from kraftsim.core.declarations import Input, View
+from kraftsim.core.streams import Outlet
+from kraftsim.core.unit import Equations, Unit
+from kraftsim.flowsheets.closed_loop import recausticizing
+from kraftsim.flowsheets.flowsheet import Flowsheet
+from kraftsim.flowsheets.mill_comparison import two_mills
+from kraftsim.models.feeds import LiquorFeed
+from kraftsim.models.kiln import LimeKiln
+from kraftsim.models.slaker import Causticizer
+from kraftsim.solvers.solve import solve
+from kraftsim.validation import Figure
+
+_SEPARATE = "From a separate calculation with the same assumptions."
+_PLAUSIBLE = "An undated input of a mill balance program: plausibility only."
+
+
+class _Mud(Unit):
+    """The mud at 60 degC that burns to 1 kg/s of lime with 88 % CaO, 2 % CaCO3 and 10 % inerts."""
+
+    boundary = True
+
+    solids_content = Input(0.75, "1", "Mass fraction of solids")
+    outlet = Outlet(LIQUOR)
+
+    def equations(self, v: View) -> Equations:
+        solids = {"CaCO3": 0.88 * 100.086 / 56.077 + 0.02, "inert": 0.10}
+        flows = {**solids, "H2O": sum(solids.values()) * (1 / v.solids_content - 1)}
+        for name, flow in v.outlet.flow.items():
+            yield flow == flows.get(name, 0)
+        yield v.outlet.temperature == 333.15
+
+
+def _kiln() -> Iterator[Figure]:
+    kiln = Flowsheet().add("mud", _Mud()).add("kiln", LimeKiln()).connect("mud", "kiln")
+    fuel = {
+        n: solve(kiln, {"mud.solids_content": n / 100})["kiln.specific_fuel"] / 1e6 for n in (65, 70, 75, 80)
+    }
+    for solids, expected in ((65, 8.6), (70, 7.8), (75, 7.1), (80, 6.5)):
+        name = f"Kiln fuel at {solids} % mud solids"
+        yield Figure(name, "GJ/t CaO", expected, fuel[solids], 0.05, "verified", _SEPARATE)
+    remark = "That mill is a simulation too. The losses here are assumed, and were not fitted to it."
+    yield Figure(
+        "Kiln fuel of DWSIM's kraft mill", "GJ/t CaO", 6.6, fuel[75], 0.05, "not reproducible", remark
+    )
+
+
+def _loop() -> Iterator[Figure]:
+    loop = solve(recausticizing())
+    remark = "The mean of 17.3 and 18.4, at mills with other liquors and washers: plausibility only."
+    yield Figure("Weak wash TTA", "g/L as Na2O", 17.85, loop["weak_wash.TTA"], 1.8, "reproduced", remark)
+    worst = max(abs(row["imbalance"]) for row in loop.details.audit)
+    yield Figure("Largest relative imbalance of the closed loop", "", 0.0, worst, 1e-6, "verified")
+
+
+def _mills() -> Iterator[Figure]:
+    result = solve(two_mills())
+    tank = Flowsheet().add("feed", LiquorFeed()).add("tank", Causticizer()).connect("feed", "tank")
+    model = {letter: 100 * result[f"mill_{letter}.causticizer3.CE"] for letter in "ab"}
+    for letter, equilibrium in (("a", 88.5), ("b", 85.4)):
+        mill, reported = f"Mill {letter.upper()}", 100 * result[f"reported_{letter}.CE"]
+        yield Figure(
+            f"{mill}, reported CE", "%", reported, model[letter], 1.0, "not reproducible", _PLAUSIBLE
+        )
+        white = {f"feed.{name}": result[f"reported_{letter}.{name}"] for name in ("Na2CO3", "NaOH", "Na2S")}
+        limit = 100 * solve(tank, white)["tank.equilibrium_CE"]
+        name = f"{mill}, equilibrium CE of the reported liquor"
+        yield Figure(name, "%", equilibrium, limit, 0.05, "verified", _SEPARATE)
+    remark = "From a separate calculation whose liquor flow is not stated. The Klabin mill's is used here."
+    yield Figure("Mill A, model CE", "%", 86.5, model["a"], 0.05, "not reproducible", remark)
+    yield Figure("Mill B, model CE", "%", 83.0, model["b"], 0.05, "verified", _SEPARATE)
+
+
+def figures() -> Iterator[Figure]:
+    yield from _kiln()
+    yield from _loop()
+    yield from _mills()
