@@ -31,7 +31,7 @@ def _partners(formulation: Formulation) -> dict[int, str]:
     owner = {
         leaf: formulation.ledger[position].unit for position, leaves in internal.items() for leaf in leaves
     }
-    across = {}
+    across: dict[int, str] = {}
     for left, right in formulation.equations.values():
         ends = owner.get(id(left)), owner.get(id(right))
         if None not in ends and ends[0] != ends[1]:
