@@ -25,6 +25,14 @@ def check_case(case: Case) -> list[str]:
         from kraftsim.cases.fit import check_fit
 
         warnings += check_fit(case)
+    if case.offers("optimize"):
+        from kraftsim.cases.optimize import optimization_study
+
+        optimization_study(case)
+    if case.offers("sweep"):
+        from kraftsim.cases.sweep import sweep_plan
+
+        warnings += sweep_plan(case).warnings
     return [
         f"{case.source.path} is sound: dimensions agree, and there are 0 degrees of freedom.",
         f"It has {len(system.units)} units, {len(dae.formulation.equations)} equations, {dae.nx} states "

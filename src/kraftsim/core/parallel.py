@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import os
 import pickle
 import signal
 import threading
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
@@ -55,6 +57,10 @@ def _run_packed(key: str, packed: bytes, items: list[Any]) -> tuple[list[Any], f
     return _run(work, items)
 
 
+def _weak_reference(target: Any) -> Callable[[], Any]:
+    return (lambda: None) if target is None else weakref.ref(target)
+
+
 class _Job:
     """The tasks of one call: those that wait, those that are with a worker, and the results so far."""
 
@@ -68,14 +74,20 @@ class _Job:
     def pack(self) -> None:
         import cloudpickle  # Unlike pickle, it takes the rules of a Pyomo model and classes of a script.
 
+        class Packer(cloudpickle.Pickler):
+            def reducer_override(self, item: Any) -> Any:
+                if type(item) is weakref.ref:  # A Pyomo variable holds one to its derivative.
+                    return _weak_reference, (item(),)
+                return super().reducer_override(item)
+
         try:
-            packed = cloudpickle.dumps(self.work)
+            Packer(stream := io.BytesIO()).dump(self.work)
         except Exception as error:  # A user's class may refuse in any way.
             raise InputError(
                 f"The model cannot be sent to other processes ({shorten(error)}). "
                 "Pass executor=1, or a ThreadPoolExecutor."
             ) from None
-        self._call = (_run_packed, hashlib.sha256(packed).hexdigest(), packed)
+        self._call = (_run_packed, hashlib.sha256(stream.getvalue()).hexdigest(), stream.getvalue())
 
     def _take(self, workers: int) -> list[int]:
         count = min(_CHUNK_TIME / max(self.task_time, 1e-5), len(self.waiting) / (2 * workers))

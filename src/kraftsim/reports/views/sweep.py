@@ -1,0 +1,150 @@
+"""A sweep, sensitivities or Sobol indices as a document."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kraftsim.core.quantities import unit_label, with_unit
+from kraftsim.core.result import Array
+from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Sheet, Table, Trace
+
+if TYPE_CHECKING:
+    from kraftsim.studies.swept import Swept
+
+_SHOWN_ROWS, _SHOWN_COLUMNS, _MOST_CHARTS, _MOST_LINES, _MOST_DOTS = 30, 7, 12, 12, 2000
+_WORDS = {
+    "grid": "a grid",
+    "latin": "a Latin hypercube",
+    "sobol": "a Sobol sequence",
+    "monte_carlo": "draws from a fit's covariance",
+}
+
+
+def _numeric(swept: Swept, name: str) -> bool:
+    return not any(isinstance(cell, str) for cell in swept.table[name])
+
+
+def _array(swept: Swept, name: str) -> Array:
+    return np.array(swept.table[name], dtype=float if _numeric(swept, name) else object)
+
+
+def _axis(swept: Swept, name: str) -> Axis:
+    return Axis(name, swept.units.get(name))
+
+
+def _points(swept: Swept) -> Table:
+    def cell(name: str, row: int) -> Cell:
+        value = swept.table[name][row]
+        return value if isinstance(value, str) else Amount(value, swept.units[name])
+
+    names, errors = [*swept.varied, *swept.outputs][:_SHOWN_COLUMNS], swept.table["error"]
+    rows = [[*(cell(n, k) for n in names), *[error[:80]] * any(errors)] for k, error in enumerate(errors)]
+    hidden = len(swept.varied) + len(swept.outputs) - len(names)
+    note = f"{hidden} more columns are in --out and --json." if hidden else ""
+    return Table("Points", [*names, *["Failure"] * any(errors)], rows, note)
+
+
+def _spread(swept: Swept) -> Table:
+    rows: list[list[Cell]] = []
+    for name in (name for name in (*swept.varied, *swept.outputs) if _numeric(swept, name)):
+        values, unit = _array(swept, name), swept.units[name]
+        if len(values := values[np.isfinite(values)]):
+            levels = [Amount(level, unit) for level in np.percentile(values, [0, 2.5, 50, 97.5, 100])]
+            deviation = Amount(values.std(ddof=1) if len(values) > 1 else np.nan, unit, difference=True)
+            rows.append([name, Amount(values.mean(), unit), deviation, *levels])
+    headers = ["Name", "Mean", "Std", "Least", "2.5 %", "Median", "97.5 %", "Most"]
+    return Table("Over the points", headers, rows, "--out and --json give every point.")
+
+
+def _curves(swept: Swept, output: str) -> list[Chart]:
+    """An output against the first number that is varied, with a line for each setting of the others."""
+    along = next((name for name in swept.varied if _numeric(swept, name)), None)
+    if along is None:
+        trace = Trace(
+            output,
+            [", ".join(row) for row in zip(*(map(str, swept.table[n]) for n in swept.varied), strict=True)],
+            _array(swept, output),
+            "bars",
+        )
+        return [Chart(output, Axis(", ".join(swept.varied)), _axis(swept, output), [trace])]
+    others, x, y = [n for n in swept.varied if n != along], _array(swept, along), _array(swept, output)
+    groups: dict[tuple, list[int]] = {}
+    for row in np.argsort(x, kind="stable"):
+        groups.setdefault(tuple(swept.table[name][row] for name in others), []).append(row)
+    traces = []
+    for key, rows in list(groups.items())[:: -(-len(groups) // _MOST_LINES)]:
+        values = (
+            v if isinstance(v, str) else with_unit(v, swept.units[n])
+            for n, v in zip(others, key, strict=True)
+        )
+        label = ", ".join(f"{name} = {value}" for name, value in zip(others, values, strict=True))
+        traces.append(Trace(label or output, x[rows], y[rows]))
+    note = f"{len(traces)} of {len(groups)} lines are shown." if len(traces) < len(groups) else ""
+    return [Chart(output, _axis(swept, along), _axis(swept, output), traces, note)]
+
+
+def _scatters(swept: Swept, output: str) -> list[Chart]:
+    values = _array(swept, output)
+    ranked = np.sort(values[np.isfinite(values)])
+    shares, stride = (np.arange(len(ranked)) + 0.5) / max(len(ranked), 1), len(ranked) // _MOST_DOTS + 1
+    below = Trace(output, ranked[::stride], shares[::stride])
+    charts = [
+        Chart(f"Distribution of {output}", _axis(swept, output), Axis("share of points below"), [below])
+    ]
+    for name in swept.varied[:3]:
+        dots = Trace(output, _array(swept, name)[:_MOST_DOTS], values[:_MOST_DOTS], "points")
+        charts.append(Chart(f"{output} against {name}", _axis(swept, name), _axis(swept, output), [dots]))
+    return charts
+
+
+def _of_points(swept: Swept) -> tuple[str, list[Table], list[Chart]]:
+    count, grid = len(swept.table["error"]), swept.method == "grid"
+    charts = [
+        chart
+        for name in swept.outputs[:_MOST_CHARTS]
+        for chart in (_curves if grid else _scatters)(swept, name)
+    ]
+    table = _points(swept) if grid and count <= _SHOWN_ROWS else _spread(swept)
+    return f"{count:,} points, from {_WORDS[swept.method]}.", [table], charts[:_MOST_CHARTS]
+
+
+def _of_influence(swept: Swept) -> tuple[str, list[Table], list[Chart]]:
+    local = swept.method == "sensitivities"
+    keys = ["elasticity"] if local else ["total", "first"]
+    tables, charts = [], []
+    for output in dict.fromkeys(swept.table["output"]):
+        mine = np.flatnonzero(_array(swept, "output") == output)
+        mine = mine[np.argsort(-np.nan_to_num(np.abs(_array(swept, keys[0])[mine])), kind="stable")][
+            :_SHOWN_ROWS
+        ]
+        names = _array(swept, "parameter")[mine].tolist()
+        shown = ["elasticity", "slope"] if local else ["first", "first_error", "total", "total_error"]
+        rows: list[list[Cell]] = [[swept.table[key][k] for key in ("parameter", *shown)] for k in mine]
+        headers = ["Parameter", "Alone", "±", "In all", "± "]
+        if local:
+            headers = ["Parameter", "% for each %", "Slope", "Slope's unit"]
+            for row, name in zip(rows, names, strict=True):
+                above, below = unit_label(swept.units[output]), unit_label(swept.units[name])
+                row.append(f"{above} per {below}".strip() if below else above)
+        tables.append(Table(output, headers, rows))
+        traces = [Trace(key, names, _array(swept, key)[mine], "bars") for key in keys]
+        charts.append(
+            Chart(output, Axis("parameter"), Axis("elasticity" if local else "share of variance"), traces)
+        )
+    sentence = "Slopes at the case's values, in SI." if local else "Each parameter's share of the variance."
+    return sentence, tables, charts[:_MOST_CHARTS]
+
+
+def document(swept: Swept) -> Document:
+    sentence, tables, charts = (_of_points if swept.method in _WORDS else _of_influence)(swept)
+    return Document(
+        title=swept.title or "Sweep",
+        summary=[sentence],
+        answer=tables,
+        warnings=swept.warnings,
+        details=charts,
+        sheets=[Sheet("sweep", [(_axis(swept, name), _array(swept, name)) for name in swept.table])],
+        files={"sweep.json": swept.save},
+    )

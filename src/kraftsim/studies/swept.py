@@ -1,0 +1,53 @@
+"""The sweep of a case, as it is shown and saved."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kraftsim.core.files import PathLike
+from kraftsim.core.presentation import Presentable
+from kraftsim.studies.saving import save_study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(repr=False)
+class Swept(Presentable):
+    view = "sweep"
+
+    title: str
+    method: str
+    varied: list[str]
+    outputs: list[str]
+    units: dict[str, str | None]
+    #: The columns of the frame that the function in Python returns, in SI.
+    table: dict[str, list[Any]]
+    #: The outputs at the case's own values, if it solves there.
+    values: dict[str, float]
+    warnings: list[str]
+    record: dict[str, Any]
+
+    def to_pandas(self) -> pd.DataFrame:
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            {name: [np.nan if v is None else v for v in cells] for name, cells in self.table.items()}
+        )
+        frame.attrs["units"] = self.units
+        return (
+            frame.set_index(["output", "parameter"])
+            if self.method in ("sensitivities", "sobol_indices")
+            else frame
+        )
+
+    @classmethod
+    def from_content(cls, content: dict[str, Any]) -> Swept:
+        return cls(**{item.name: content[item.name] for item in dataclasses.fields(cls)})
+
+    def save(self, path: PathLike) -> None:
+        save_study(path, "sweep", vars(self))
