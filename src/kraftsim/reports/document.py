@@ -2,21 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from numpy.typing import ArrayLike
+
+T = TypeVar("T")
+
+
+class Later(Sequence[T]):
+    """Items that are made only when something reads them, so that the terminal does not pay for the page."""
+
+    def __init__(self, make: Callable[[], Iterable[T]]) -> None:
+        self._make = make
+
+    @cached_property
+    def _items(self) -> list[T]:
+        return list(self._make())
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[index]
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
 
 
 @dataclass(frozen=True)
 class Amount:
-    """A number in a declared unit. A `difference`, such as a standard error, takes no offset."""
+    """A number in a declared unit. A `difference`, such as a standard error, takes no offset.
+
+    Its magnitude chooses between units such as g/s and kg/s, unless a `size` is given for that.
+    """
 
     value: float
     unit: str | None
     difference: bool = False
+    size: float | None = None
 
 
 Cell = str | float | Amount | None
@@ -31,6 +58,8 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     shaded: bool = False
+    #: Reference matter, which a page shows closed.
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,6 +103,26 @@ class Sheet:
 
     name: str
     columns: Sequence[tuple[Axis, ArrayLike]]
+    #: True if each column holds one value. It is then written as a row: name, value and unit.
+    listed: bool = False
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Begins a section of the page."""
+
+    title: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text whose lines are kept, such as a case file."""
+
+    title: str
+    text: str
+
+
+Item = Table | Chart | Diagram | Heading | Listing
 
 
 @dataclass
@@ -84,7 +133,7 @@ class Document:
     summary: Sequence[str] = ()
     answer: Sequence[Table] = ()
     warnings: Sequence[str] = ()
-    details: Sequence[Table | Chart | Diagram] = ()
+    details: Sequence[Item] = ()
     sheets: Sequence[Sheet] = ()
     #: Files for `--out` beside the report, such as the saved result: a name, and what writes it.
     files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)

@@ -2,13 +2,38 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+from kraftsim.core.errors import InputError
+from kraftsim.core.files import write_text
 from kraftsim.reports.document import Document
+from kraftsim.reports.page import page_of
+from kraftsim.reports.sheets import write_csv
+from kraftsim.reports.workbook import write_workbook
 
 
 def write_report(document: Document, folder: Path, units: str) -> list[Path]:
-    """Write the document's files into `folder`, and return their paths."""
-    for name, write in document.files.items():
-        write(folder / name)
-    return [folder / name for name in document.files]
+    """Write the page, the workbook, the CSV files and the document's own files, and return their paths."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    writers: dict[str, Callable[[Path], None]] = dict(document.files)
+    writers["report.html"] = lambda path: write_text(path, page_of(document, units))
+    writers["report.xlsx"] = lambda path: write_workbook(document, path, units)
+    for sheet in document.sheets:
+        stem = re.sub(r"[^\w-]+", "-", sheet.name).strip("-")[:80] or "values"
+        while f"{stem}.csv".casefold() in map(str.casefold, writers):
+            stem += "_"
+        writers[f"{stem}.csv"] = partial(write_csv, sheet)
+    # A file that is open in Excel cannot be replaced, and that must not cost the others.
+    failures = []
+    for name, write in writers.items():
+        try:
+            write(folder / name)
+        except InputError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]
+    return [folder / name for name in writers]

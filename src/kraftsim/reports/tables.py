@@ -3,11 +3,24 @@
 from __future__ import annotations
 
 import math
+import numbers
+import re
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from kraftsim.reports.display_units import display_unit
+from kraftsim.reports.display_units import DisplayUnit, check_system, display_unit
 from kraftsim.reports.document import Amount, Cell, Table
 
 Shown = str | float | None
+
+# Control characters, those that reverse the direction of text, and those that no encoding can write.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """Text with its control characters spelled out."""
+    return _UNPRINTABLE.sub(lambda match: repr(match[0])[1:-1], str(text))
 
 
 def number_text(value: Shown) -> str:
@@ -15,33 +28,90 @@ def number_text(value: Shown) -> str:
         return value or ""
     if math.isnan(value):
         return ""
-    return f"{value:.0f}" if 1e5 <= abs(value) < 1e7 else f"{value + 0.0:.5g}"
+    return f"{value:.0f}" if 99999.5 <= abs(value) < 1e7 else f"{value + 0.0:.5g}"
+
+
+def amount_text(amount: Amount, system: str, digits: int = 5) -> str:
+    """One number with its unit."""
+    unit = _unit_for([amount], system, max)
+    number = float(f"{_number(amount, unit):.{digits}g}")
+    return f"{number_text(number)} {unit.label}".rstrip()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Converted cells. `units` has the unit that each column shares, or an empty string."""
+
+    headers: list[str]
+    units: list[str]
+    rows: list[list[Shown]]
+
+    def headings(self) -> list[str]:
+        return [f"{h} [{unit}]" if unit else h for h, unit in zip(self.headers, self.units, strict=True)]
+
+    def numeric(self) -> list[bool]:
+        return [any(isinstance(row[i], float) for row in self.rows) for i in range(len(self.headers))]
+
+    def texts(self) -> list[list[str]]:
+        return [[printable(number_text(cell)) for cell in row] for row in self.rows]
+
+
+def _amounts(cells: Sequence[Cell]) -> list[Amount]:
+    return [cell for cell in cells if isinstance(cell, Amount)]
+
+
+def _share_a_unit(cells: Sequence[Cell]) -> bool:
+    return len({amount.unit for amount in _amounts(cells)}) <= 1
+
+
+def _unit_for(cells: Sequence[Cell], system: str, pick: Callable[[list[float]], float]) -> DisplayUnit:
+    amounts = _amounts(cells)
+    if not amounts:
+        return DisplayUnit("")
+    sizes = [abs(amount.value if amount.size is None else amount.size) for amount in amounts]
+    return display_unit(amounts[0].unit, system, size=pick([s for s in sizes if 0 < s < math.inf] or [0.0]))
+
+
+def _number(amount: Amount, unit: DisplayUnit) -> float:
+    return float(amount.value / unit.factor if amount.difference else unit.convert(amount.value))
+
+
+def _shown(cell: Cell, unit: DisplayUnit) -> Shown:
+    if isinstance(cell, Amount):
+        return _number(cell, unit)
+    if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+        return float(cell)
+    return None if cell is None else str(cell)
+
+
+def grid(table: Table, system: str) -> Grid:
+    """The table with each unit in its column's header, in a column of units, or beside its number."""
+    check_system(system)
+    headers = [printable(header) for header in table.headers]
+    columns = [[row[i] for row in table.rows] for i in range(len(headers))]
+    by_row = all(_share_a_unit(row) for row in table.rows)
+    # A list of names and values keeps its column of units even if they all happen to agree.
+    measured = [i for i, column in enumerate(columns) if _amounts(column)]
+    if all(_share_a_unit(column) for column in columns) and not (by_row and measured and "Value" in headers):
+        units = [_unit_for(column, system, max) for column in columns]
+        rows = [[_shown(cell, unit) for cell, unit in zip(row, units, strict=True)] for row in table.rows]
+        return Grid(headers, [unit.label for unit in units], rows)
+    if by_row:
+        units = [_unit_for(row, system, statistics.median_high) for row in table.rows]
+        rows = [[_shown(cell, unit) for cell in row] for row, unit in zip(table.rows, units, strict=True)]
+        if any(unit.label for unit in units):
+            headers.insert(measured[-1] + 1, "Unit")
+            for row, unit in zip(rows, units, strict=True):
+                row.insert(measured[-1] + 1, unit.label)
+        return Grid(headers, [""] * len(headers), rows)
+    rows = [
+        [amount_text(cell, system) if isinstance(cell, Amount) else _shown(cell, DisplayUnit("")) for cell in row]
+        for row in table.rows
+    ]
+    return Grid(headers, [""] * len(headers), rows)
 
 
 def converted(table: Table, system: str) -> tuple[list[str], list[list[Shown]]]:
-    """Headers and rows, with each unit in its column's header, in a column of units, or beside its number."""
-
-    def label(cell: Cell) -> str | None:
-        return display_unit(cell.unit, system).label if isinstance(cell, Amount) else None
-
-    def number(cell: Cell) -> Shown:
-        if not isinstance(cell, Amount):
-            return cell
-        return float(display_unit(cell.unit, system, cell.difference).convert(cell.value))
-
-    rows = [[number(cell) for cell in row] for row in table.rows]
-    labels = [[label(cell) for cell in row] for row in table.rows]
-    by_column = [{row[i] for row in labels} - {None} for i in range(len(table.headers))]
-    by_row = [set(row) - {None} for row in labels]
-    if all(len(units) <= 1 for units in by_column):
-        shared = [next(iter(units), None) for units in by_column]
-        return [f"{h} [{unit}]" if unit else h for h, unit in zip(table.headers, shared, strict=True)], rows
-    if all(len(units) <= 1 for units in by_row):
-        place = max(i for i, units in enumerate(by_column) if units) + 1
-        for row, units in zip(rows, by_row, strict=True):
-            row.insert(place, next(iter(units), None))
-        return [*table.headers[:place], "Unit", *table.headers[place:]], rows
-    return list(table.headers), [
-        [f"{number_text(cell)} {unit}" if unit else cell for cell, unit in zip(row, units, strict=True)]
-        for row, units in zip(rows, labels, strict=True)
-    ]
+    """Headers, with their units, and rows."""
+    shown = grid(table, system)
+    return shown.headings(), shown.rows

@@ -2,75 +2,137 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kraftsim.core.errors import unknown_name
 from kraftsim.core.result import Result
-from kraftsim.reports.document import Amount, Axis, Cell, Document, Sheet, Table
+from kraftsim.core.system import matching
+from kraftsim.reports.display_units import largest
+from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Heading, Item, Later, Sheet, Table
+from kraftsim.reports.views.plant import plant_sections
+from kraftsim.reports.views.trends import bar_charts, profile_chart, trend_charts
+from kraftsim.reports.views.values import Values, feeds_last, value_tables
 
 _SHOWN_TIMES = 13
 _SHOWN_TRENDS = 5
+_MOST_CHARTS = 24
+_MOST_PANELS = 8
+# A saved result with more numbers than this is compressed.
+_LARGE = 1_000_000
 
 
-def value_tables(result: Result, names: Sequence[str], title: str) -> list[Table]:
-    """Units that report the same variables stand side by side; the rest are listed."""
-    by_unit: dict[str, list[str]] = {}
-    for name in names:
-        unit, _, key = name.rpartition(".")
-        by_unit.setdefault(unit, []).append(key)
-    alike: dict[tuple[str, ...], list[str]] = {}
-    for unit, keys in by_unit.items():
-        alike.setdefault(tuple(keys), []).append(unit)
-
-    def amount(name: str) -> Amount:
-        return Amount(result.values[name], result.info[name].unit)
-
-    tables, listed = [], set(names)
-    for shared, units in alike.items():
-        if len(units) > 1:
-            rows: list[list[Cell]] = [[key, *(amount(f"{unit}.{key}") for unit in units)] for key in shared]
-            tables.append(Table("", ["", *units], rows))
-            listed -= {f"{unit}.{key}" for unit in units for key in shared}
-    rows = [[name, amount(name), result.info[name].meaning] for name in names if name in listed]
-    return [Table(title, ["Variable", "Value", "Meaning"], rows)] * bool(rows) + tables
+def _trending(result: Result) -> list[str]:
+    """The main names that move, inputs first."""
+    names = Values(result).moving(feeds_last(result, result.details.headline))
+    return sorted(names, key=lambda name: not result.info[name].settable)
 
 
-def _trend(result: Result, times: np.ndarray) -> Table:
-    def movement(name: str) -> float:
-        values = result.array(name)
-        return float(np.ptp(values) / (np.abs(values).max() + 1e-4))
-
-    names = [name for name in result.details.headline if movement(name) > 1e-3]
+def _trend_table(result: Result, times: np.ndarray) -> list[Table]:
+    values, names = Values(result), _trending(result)
     inputs = [name for name in names if result.info[name].settable][:2]
-    outputs = [name for name in names if name not in inputs]
-    room = _SHOWN_TRENDS - len(inputs)
-    names = inputs + (outputs if len(outputs) <= room else [*outputs[:1], *outputs[1 - room :]])
-    label, seconds = ("h", 3600) if times[-1] > 6 * 3600 else ("min", 60) if times[-1] > 3000 else ("s", 1)
-    wanted = np.linspace(times[0], times[-1], _SHOWN_TIMES)
-    shown = np.unique(np.searchsorted(times, wanted - 1e-9 * times[-1]))
-    columns = [
-        [Amount(value, result.info[name].unit) for value in result.array(name)[shown]] for name in names
+    # Of a variable that several units report, the last unit's is the product's.
+    outputs = {name.rpartition(".")[2]: name for name in names if not result.info[name].settable}
+    swing = {name: np.ptp(values.array(name)) / largest(values.array(name)) for name in outputs.values()}
+    chosen = sorted(swing, key=lambda name: swing[name] < 2e-3)[: _SHOWN_TRENDS - len(inputs)]
+    names = inputs + [name for name in swing if name in chosen]
+    shown = np.unique(np.abs(times - np.linspace(times[0], times[-1], _SHOWN_TIMES)[:, None]).argmin(axis=1))
+    rows = [[Amount(times[row], "s"), *(values.amount(name, row) for name in names)] for row in shown]
+    return [Table("Through the run", ["time", *names], rows)] if names else []
+
+
+def _efficiency_charts(result: Result) -> list[Chart]:
+    from kraftsim.reports.views.causticizing import efficiency_charts
+
+    return efficiency_charts(result)
+
+
+def result_sections(result: Result) -> Iterator[Item]:
+    """All that a page shows of a result below its answer."""
+    trends = []
+    if result.time is not None:
+        trends = trend_charts(result, _trending(result) or result.details.headline[:4])
+    sections = {
+        "Trends": trends,
+        "Profiles": [profile_chart(result, family) for family in result.profiles()[:_MOST_CHARTS]],
+        "Causticizing": _efficiency_charts(result),
+    }
+    for title, drawn in sections.items():
+        if drawn:
+            yield Heading(title)
+            yield from drawn[:_MOST_CHARTS]
+    yield from plant_sections(result)
+
+
+def result_sheets(result: Result) -> Iterator[Sheet]:
+    """Every value as it was computed, with the main ones first; and the profiles at the last time."""
+    values, varying = Values(result), result.varying()
+    first = [name for name in result.details.headline if result.time is None or name in varying]
+    names = dict.fromkeys([*first, *(result if result.time is None else varying)])
+    columns = [(Axis(name, values.unit(name)), result.array(name)) for name in names]
+    if result.time is None:
+        yield Sheet("values", columns, listed=True)
+    else:
+        yield Sheet("values", [(Axis("time", "s"), result.time), *columns])
+    by_position: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for family in result.profiles():
+        members = matching(family, varying)
+        keys = tuple(member[len(family) :] for member in members)
+        by_position.setdefault((str(result.info[members[0]].along), keys), []).append(family)
+    for (along, keys), families in by_position.items():
+        profiles = [
+            (Axis(family, values.unit(family + keys[0])), [result.values[family + key] for key in keys])
+            for family in dict.fromkeys([along, *families])
+        ]
+        yield Sheet(f"profiles-{along.rpartition('.')[0] or along}", profiles)
+
+
+def charts(result: Result, names: Sequence[str]) -> list[Chart]:
+    """What `.plot()` draws: trends of a run, profiles of distributed variables, bars of steady values."""
+    profiles = result.profiles()
+    draw = bar_charts if result.time is None else trend_charts
+    if not names:
+        if result.time is not None:
+            return trend_charts(result, _trending(result) or result.details.headline)[:_MOST_PANELS]
+        drawn = [*(profile_chart(result, family) for family in profiles), *_efficiency_charts(result)]
+        return (drawn or bar_charts(result, result.details.headline))[:_MOST_PANELS]
+    families, scalars = [], []
+    for pattern in names:
+        distributed = matching(pattern, profiles)
+        found = [pattern] if pattern in result else matching(pattern, result)
+        if not found:
+            raise unknown_name("name", pattern, [*profiles, *result])
+        families += distributed
+        scalars += [name for name in found if name.partition("[")[0] not in distributed]
+    return [
+        *draw(result, list(dict.fromkeys(scalars))),
+        *(profile_chart(result, family) for family in dict.fromkeys(families)),
     ]
-    rows = list(zip((times[shown] / seconds).tolist(), *columns, strict=True))
-    return Table("Through the run", [f"time [{label}]", *names], rows)
+
+
+def _summary(result: Result) -> list[str]:
+    worst = max((abs(row["imbalance"]) for row in result.details.audit), default=None)
+    return [] if worst is None else [f"Largest relative imbalance in the audit: {worst:.1e}."]
 
 
 def document(result: Result) -> Document:
-    details, times = result.details, result.time
-    solved = [[name, Amount(result.values[name], result.info[name].unit)] for name in details.freed]
+    details, times, values = result.details, result.time, Values(result)
+    solved: list[list[Cell]] = [[name, values.amount(name), result.info[name].meaning] for name in details.freed]
+    answer = [Table("Solved for", ["Input", "Value", "Meaning"], solved)] if solved else []
     names = [name for name in details.headline if name not in details.freed]
-    answer = [Table("Solved for", ["Input", "Value"], solved)] * bool(solved)  # type: ignore[arg-type]
+    # The inputs that vary in a run head its list of names, but they are not its outcome.
+    names.sort(key=lambda name: times is not None and result.info[name].settable)
+    answer += value_tables(result, names, "Result" if times is None else "At the end of the run")
     if times is not None:
-        answer.append(_trend(result, times))
-    answer += value_tables(result, names, "Result" if times is None else "At the end")
-    worst = max((abs(row["imbalance"]) for row in details.audit), default=None)
-    columns = [(Axis(name, result.info[name].unit), result.array(name)) for name in result.varying()]
+        answer += _trend_table(result, times)
+    numbers = len(result.varying()) * (1 if times is None else len(times))
     return Document(
         title=details.title or "Result",
-        summary=[] if worst is None else [f"Largest relative imbalance in the audit: {worst:.1e}."],
+        summary=_summary(result),
         answer=answer,
         warnings=result.warnings,
-        sheets=[Sheet("values", columns if times is None else [(Axis("time", "s"), times), *columns])],
-        files={"result.json": result.save},
+        details=Later(lambda: result_sections(result)),
+        sheets=Later(lambda: result_sheets(result)),
+        files={"result.json.gz" if numbers > _LARGE else "result.json": result.save},
     )
