@@ -70,7 +70,11 @@ def _look(trace: Trace, colour: str, count: int) -> dict[str, Any]:
         return {"type": "bar", "marker": {"color": colour}}
     if trace.style == "points" or count == 1:
         size, opacity = (9, 0.9) if count < 30 else (6, 0.7) if count < 300 else (3.5, 0.5)
-        return {"type": "scatter", "mode": "markers", "marker": {"color": colour, "size": size, "opacity": opacity}}
+        return {
+            "type": "scatter",
+            "mode": "markers",
+            "marker": {"color": colour, "size": size, "opacity": opacity},
+        }
     line = {
         "color": colour,
         "width": 2 if count < 2000 else 1,
@@ -83,7 +87,14 @@ def _look(trace: Trace, colour: str, count: int) -> dict[str, Any]:
 def _band(x: np.ndarray, edges: list[np.ndarray], look: dict[str, Any], colour: str) -> list[dict[str, Any]]:
     shade = "rgba({},{},{},0.2)".format(*bytes.fromhex(colour[1:]))
     line = {"width": 0, "shape": look["line"]["shape"]}
-    edge = {"type": "scatter", "mode": "lines", "line": line, "showlegend": False, "hoverinfo": "skip", "x": x}
+    edge = {
+        "type": "scatter",
+        "mode": "lines",
+        "line": line,
+        "showlegend": False,
+        "hoverinfo": "skip",
+        "x": x,
+    }
     return [edge | {"y": edges[0]}, edge | {"y": edges[1], "fill": "tonexty", "fillcolor": shade}]
 
 
@@ -95,7 +106,9 @@ def plot_of(chart: Chart, system: str, most_points: int = MOST_LINE_POINTS) -> P
     bands, data, thinned = [], [], False
     for i, trace in enumerate(chart.traces):
         x, colour = _abscissa(trace, x_unit), COLOURS[i % len(COLOURS)]
-        series = [y_unit.convert(np.asarray(values, dtype=float)) for values in (trace.y, *(trace.band or ()))]
+        series = [
+            y_unit.convert(np.asarray(values, dtype=float)) for values in (trace.y, *(trace.band or ()))
+        ]
         if x.dtype.kind != "f":
             xaxis |= {"type": "category" if x.dtype.kind == "O" else "date", "hoverformat": ""}
         if trace.style == "points":
@@ -109,7 +122,12 @@ def plot_of(chart: Chart, system: str, most_points: int = MOST_LINE_POINTS) -> P
         if edges and "line" in look:
             bands += [edge | group for edge in _band(x, edges, look, colour)]
         elif edges:
-            look["error_y"] = {"array": edges[1] - y, "arrayminus": y - edges[0], "thickness": 1, "color": colour}
+            look["error_y"] = {
+                "array": edges[1] - y,
+                "arrayminus": y - edges[0],
+                "thickness": 1,
+                "color": colour,
+            }
         data.append(look | group | {"name": literal(trace.name), "x": x, "y": y})
     values = np.concatenate([trace["y"] for trace in bands + data] or [np.zeros(0)])
     values = values[np.isfinite(values)]

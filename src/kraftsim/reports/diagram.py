@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,7 +14,7 @@ from kraftsim.reports.document import Amount
 from kraftsim.reports.layered import Link, Node, arrange
 from kraftsim.reports.tables import amount_text
 
-_WIDEST = 1350.0
+_WIDEST = 1400.0
 _GAP, _MARGIN, _LINE = 15.0, 8.0, 13.0
 # Generous mean widths of a character, px, in a unit's name and in the small type.
 _NAME_CHARACTER, _SMALL_CHARACTER = 8.2, 6.1
@@ -55,9 +56,12 @@ def _owner(name: str, units: Mapping[str, str]) -> str:
     return max((unit for unit in units if name.startswith(f"{unit}.")), key=len)
 
 
-def _stream_texts(stream: Mapping[str, Any], system: str) -> tuple[list[str], str]:
+def _stream_texts(stream: Mapping[str, Any], system: str, narrow: bool) -> tuple[list[str], str]:
     """The lines of a stream's label, and every value for its tooltip."""
-    properties = {name: (value, shown_unit(name.replace(" ", "_"), u)) for name, (value, u) in stream["properties"].items()}
+    properties = {
+        name: (value, shown_unit(name.replace(" ", "_"), u))
+        for name, (value, u) in stream["properties"].items()
+    }
     known = {name: Amount(value, unit) for name, (value, unit) in properties.items() if value is not None}
     text = {name: amount_text(amount, system, 4) for name, amount in known.items()}
     solids = known.get("suspended solids", Amount(0.0, "1")).value
@@ -68,6 +72,8 @@ def _stream_texts(stream: Mapping[str, Any], system: str) -> tuple[list[str], st
         lines.append(f"solids {text['suspended solids']}")
     elif "TTA" in known and known["TTA"].value > 1e-3:
         lines += [f"TTA {text['TTA']}", f"CE {text['CE']}"]
+    if narrow:
+        lines = [part for line in lines for part in re.split(", | (?=as )", line)]
     route = f"{stream['source']} to {stream['target']}" if stream["target"] else stream["source"]
     return lines, "\n".join([route, *(f"{name}: {text[name]}" for name in known if known[name].value)])
 
@@ -84,12 +90,17 @@ class _Drawing:
         self.sideways = sideways
         self.texts: dict[Node, tuple[list[str], str, str]] = {}
         units = layout["units"]
-        fed = {_owner(link["target"], units) for link in layout["streams"] + layout["signals"] if link["target"]}
-        boxes = {name: self._node([name, kind], "unit" if name in fed else "unit feed") for name, kind in units.items()}
+        fed = {
+            _owner(link["target"], units) for link in layout["streams"] + layout["signals"] if link["target"]
+        }
+        boxes = {
+            name: self._node([name, kind], "unit" if name in fed else "unit feed")
+            for name, kind in units.items()
+        }
         ends, self.links = [], []
         most = max((stream["properties"]["mass flow"][0] or 0.0 for stream in layout["streams"]), default=0.0)
         for stream in layout["streams"]:
-            lines, tip = _stream_texts(stream, system)
+            lines, tip = _stream_texts(stream, system, narrow=sideways)
             kind = stream["kind"] if stream["kind"] in ("liquor", "solids", "gas", "smelt") else "other"
             if not stream["target"]:
                 ends.append(Node())
@@ -98,10 +109,10 @@ class _Drawing:
             source = boxes[_owner(stream["source"], units)]
             self.links.append(Link(source, target, self._node(lines, kind, tip), 0.5 + 2 * math.sqrt(share)))
         for signal in layout["signals"]:
-            source, target = (_owner(signal[end], units) for end in ("source", "target"))
-            name, tip = signal["source"][len(source) + 1 :], f"{signal['source']} sets {signal['target']}"
+            reader, driven = (_owner(signal[end], units) for end in ("source", "target"))
+            name, tip = signal["source"][len(reader) + 1 :], f"{signal['source']} sets {signal['target']}"
             label = self._node([name.removeprefix("outlet.")], "signal", tip)
-            self.links.append(Link(boxes[source], boxes[target], label, 0.3, binding=False))
+            self.links.append(Link(boxes[reader], boxes[driven], label, 0.3, binding=False))
         self.width, self.height = self._turned(*arrange([*boxes.values(), *ends], self.links, _GAP))
 
     def _turned(self, along: float, across: float) -> tuple[float, float]:
@@ -129,11 +140,11 @@ class _Drawing:
         def point(along: float, across: float) -> str:
             return "{:.1f} {:.1f}".format(*self._turned(along, across))
 
-        steps = []
+        steps: list[str] = []
         for a, b in pairwise(link.path):
             (start, left), (end, right) = self._port(a, b), self._port(b, a)
             # The last stretch is straight, so that the arrowhead points into the box.
-            turned = end - math.copysign(6, end - start) * b.is_box
+            turned = end - math.copysign(6, end - start) * (b is link.target)
             middle = (start + turned) / 2
             curve = f"C{point(middle, left)} {point(middle, right)} {point(turned, right)}"
             steps.append(f"{'L' if steps else 'M'}{point(start, left)}{curve}L{point(end, right)}")

@@ -6,12 +6,15 @@ points, in an odd layer, makes room for its label. Positions are `along` the flo
 
 from __future__ import annotations
 
+import random
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 
-_SWEEPS = 8
-_RELAXATIONS = 40
+import numpy as np
+
+_SWEEPS = 4
+_STARTS = 12
 
 
 @dataclass(eq=False)
@@ -98,8 +101,8 @@ def _crossings(left: Node, right: Node) -> int:
     return sum(a.across > b.across for ours, theirs in sides for a, _ in ours for b, _ in theirs)
 
 
-def _order(layers: list[list[Node]]) -> list[list[Node]]:
-    """Sort each layer by its neighbours' mean place, swap what still crosses, and keep the best sweep."""
+def _order(layers: list[list[Node]]) -> tuple[float, list[list[Node]]]:
+    """Sort each layer by its neighbours' mean place and swap what still crosses. The best sweep, with its score."""
     best, fewest = layers, float("inf")
     for layer in layers:
         _number(layer)
@@ -122,30 +125,30 @@ def _order(layers: list[list[Node]]) -> list[list[Node]]:
         count = sum(_crossings(a, b) for layer in layers for a, b in combinations(layer, 2))
         if count < fewest:
             best, fewest = [list(layer) for layer in layers], count
-    return best
+    return fewest, best
 
 
-def _settle(layer: list[Node], gap: float, sharpness: float) -> None:
-    """Move a layer's nodes toward their neighbours as far as their order and sizes allow.
+def _spread(layers: list[list[Node]], gap: float) -> None:
+    """Place the nodes across so that the links run as straight as they can (Gansner et al., 1993)."""
+    from scipy.optimize import linprog
+    from scipy.sparse import lil_array
 
-    This is isotonic regression, by pooling adjacent violators. `sharpness` turns the mean of the neighbours
-    toward their median, which lines a node up with one of them.
-    """
-    offsets = [0.0]
-    for left, right in pairwise(layer):
-        offsets.append(offsets[-1] + (left.breadth + right.breadth) / 2 + gap)
-    pools: list[tuple[float, float, int]] = []
-    for node, offset in zip(layer, offsets, strict=True):
-        near = [(n.across, w / (1 + sharpness * abs(n.across - node.across))) for n, w in node.before + node.after]
-        near = near or [(node.across, 1e-3)]
-        weight, moment, count = sum(w for _, w in near), sum((x - offset) * w for x, w in near), 1
-        while pools and pools[-1][1] / pools[-1][0] > moment / weight:
-            other = pools.pop()
-            weight, moment, count = weight + other[0], moment + other[1], count + other[2]
-        pools.append((weight, moment, count))
-    bases = [moment / weight for weight, moment, count in pools for _ in range(count)]
-    for node, base, offset in zip(layer, bases, offsets, strict=True):
-        node.across = base + offset
+    index = {node: i for i, node in enumerate(node for layer in layers for node in layer)}
+    steps = [(node, other, pull) for node in index for other, pull in node.after]
+    neighbours = [pair for layer in layers for pair in pairwise(layer)]
+    # The unknowns are each node's place, then each step's sideways move.
+    rows = lil_array((2 * len(steps) + len(neighbours) + 1, len(index) + len(steps)))
+    limits = np.zeros(rows.shape[0])
+    for k, (node, other, _) in enumerate(steps):
+        columns = [index[node], index[other], len(index) + k]
+        rows[2 * k, columns], rows[2 * k + 1, columns] = (1, -1, -1), (-1, 1, -1)
+    for row, (left, right) in enumerate(neighbours, 2 * len(steps)):
+        rows[row, [index[left], index[right]]] = 1, -1
+        limits[row] = -(left.breadth + right.breadth) / 2 - gap
+    costs = [1e-4] * len(index) + [pull for _, _, pull in steps]
+    places = linprog(costs, A_ub=rows.tocsr(), b_ub=limits).x
+    for node, i in index.items():
+        node.across = float(places[i])
 
 
 def arrange(boxes: Sequence[Node], links: Sequence[Link], gap: float) -> tuple[float, float]:
@@ -155,12 +158,14 @@ def arrange(boxes: Sequence[Node], links: Sequence[Link], gap: float) -> tuple[f
         _thread(link)
     nodes = list(dict.fromkeys([*(node for link in links for node in link.path), *boxes]))
     used = sorted({node.layer for node in nodes})
-    layers = _order([[node for node in nodes if node.layer == layer] for layer in used])
-    for node in nodes:
-        node.across = 0.0
-    for relaxation in range(2 * _RELAXATIONS):
-        for layer in layers[:: -1 if relaxation % 2 else 1]:
-            _settle(layer, gap, 0.0 if relaxation < _RELAXATIONS else 0.3)
+    shuffler, tries = random.Random(0), []
+    for _ in range(_STARTS):
+        tries.append(_order([[node for node in nodes if node.layer == layer] for layer in used]))
+        if not tries[-1][0]:
+            break
+        shuffler.shuffle(nodes)
+    layers = min(tries, key=lambda scored: scored[0])[1]
+    _spread(layers, gap)
     edge = min(node.across - node.breadth / 2 for node in nodes)
     reached = 0.0
     for layer in layers:

@@ -73,7 +73,9 @@ def _packed(item: Any) -> Any:
 
 def _chart(chart: Chart, system: str, most_points: int) -> dict[str, Any]:
     plot = plot_of(chart, system, most_points)
-    named = len(chart.traces) > 1 or any(trace.name not in chart.title + chart.y.label for trace in chart.traces)
+    named = len(chart.traces) > 1 or any(
+        trace.name not in chart.title + chart.y.label for trace in chart.traces
+    )
     layout = base_layout() | {
         "xaxis": plot.xaxis,
         "yaxis": plot.yaxis,

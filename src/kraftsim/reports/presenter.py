@@ -44,7 +44,11 @@ def _page_charts(result: Any, names: tuple[str, ...]) -> list[Chart]:
     labels = [[c.title, c.y.label, c.x.label, *(trace.name for trace in c.traces)] for c in charts]
     wanted = []
     for name in names:
-        found = [i for i, own in enumerate(labels) if matching(name, own) or name in own[0].replace(":", " ").split()]
+        found = [
+            i
+            for i, own in enumerate(labels)
+            if matching(name, own) or name in own[0].replace(":", " ").split()
+        ]
         if not found:
             raise unknown_name("name to plot", name, dict.fromkeys(own[1] for own in labels))
         wanted += found

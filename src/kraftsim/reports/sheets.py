@@ -34,7 +34,9 @@ def column_array(values: ArrayLike) -> np.ndarray:
         return array.astype(float, copy=False)
     if array.dtype.kind == "M":
         return np.char.replace(np.datetime_as_string(array, unit="s"), "T", " ")
-    return np.array(["" if cell is None or cell != cell else str(cell) for cell in array.tolist()], dtype=object)
+    return np.array(
+        ["" if cell is None or cell != cell else str(cell) for cell in array.tolist()], dtype=object
+    )
 
 
 def _cells(column: np.ndarray) -> list[str]:
@@ -48,7 +50,9 @@ def _rows(sheet: Sheet) -> Iterator[Any]:
     names = [(axis.label, si_label(axis.unit)) for axis, _ in sheet.columns]
     if sheet.listed:
         yield "name", "value", "unit"
-        yield from ((as_text(name), *_cells(c), as_text(unit)) for (name, unit), c in zip(names, columns, strict=True))
+        yield from (
+            (as_text(name), *_cells(c), as_text(unit)) for (name, unit), c in zip(names, columns, strict=True)
+        )
         return
     yield [as_text(f"{name} [{unit}]" if unit else name) for name, unit in names]
     count = max(map(len, columns), default=0)

@@ -105,7 +105,10 @@ def grid(table: Table, system: str) -> Grid:
                 row.insert(measured[-1] + 1, unit.label)
         return Grid(headers, [""] * len(headers), rows)
     rows = [
-        [amount_text(cell, system) if isinstance(cell, Amount) else _shown(cell, DisplayUnit("")) for cell in row]
+        [
+            amount_text(cell, system) if isinstance(cell, Amount) else _shown(cell, DisplayUnit(""))
+            for cell in row
+        ]
         for row in table.rows
     ]
     return Grid(headers, [""] * len(headers), rows)

@@ -77,7 +77,9 @@ def _parts(shown: Grid, width: int) -> tuple[list[list[_Column]], list[_Column]]
     texts = shown.texts()
     columns = [
         _Column(header, f"[{unit}]" if unit else "", [row[i] for row in texts], numeric)
-        for i, (header, unit, numeric) in enumerate(zip(shown.headers, shown.units, shown.numeric(), strict=True))
+        for i, (header, unit, numeric) in enumerate(
+            zip(shown.headers, shown.units, shown.numeric(), strict=True)
+        )
     ]
     columns = [column for column in columns if any(column.cells)] or columns
     below: list[_Column] = []
@@ -115,7 +117,9 @@ def _table_lines(shown: Grid, width: int, rule: str) -> Iterator[tuple[str, str]
         yield from ((line, "bold") for line in _lines(columns, [c.heading() for c in columns]) if line)
         yield rule * min(_span(columns, least=False), width), "dim"
         for i in range(len(shown.rows)):
-            yield from ((line, "") for line in _lines(columns, [_wrapped(c.cells[i], c.width) for c in columns]))
+            yield from (
+                (line, "") for line in _lines(columns, [_wrapped(c.cells[i], c.width) for c in columns])
+            )
             for column in below if columns is groups[-1] else ():
                 yield from ((f"    {line}", "dim") for line in _wrapped(column.cells[i], width - 4) if line)
 

@@ -33,7 +33,9 @@ class _Writer:
         self._row = 0
 
     def begin(self, title: str) -> None:
-        stem = re.sub(r"[\[\]:*?/\\'\s]+", " ", printable(title)).strip()[: _LONGEST_NAME - 4].strip() or "Table"
+        stem = (
+            re.sub(r"[\[\]:*?/\\'\s]+", " ", printable(title)).strip()[: _LONGEST_NAME - 4].strip() or "Table"
+        )
         name, copy = stem, 1
         while name.casefold() in self._names:
             copy += 1

@@ -47,14 +47,20 @@ def _curve(tank: Mapping[str, float], law: Any, strengths: Array) -> list[float]
 def efficiency_charts(result: Result) -> list[Chart]:
     """One chart if the result has causticizing tanks that hold liquor, and otherwise none."""
     units = result.details.layout.get("units", {})
-    tanks = [u for u in units if all(f"{u}.{key}" in result for key in _NEEDED) and result.values[f"{u}.TTA"] > 1]
+    tanks = [
+        u for u in units if all(f"{u}.{key}" in result for key in _NEEDED) and result.values[f"{u}.TTA"] > 1
+    ]
     if not tanks:
         return []
     tanks = tanks[:1] + tanks[1:][1 - _MOST_TANKS :]
     last = tanks[-1]
-    tank = {name[len(last) + 1 :]: value for name, value in result.values.items() if name.startswith(f"{last}.")}
+    tank = {
+        name[len(last) + 1 :]: value for name, value in result.values.items() if name.startswith(f"{last}.")
+    }
     strengths = [result.values[f"{name}.TTA"] for name in tanks]
-    traces = [Trace(name, [result.values[f"{name}.TTA"]], [result.values[f"{name}.CE"]], "points") for name in tanks]
+    traces = [
+        Trace(name, [result.values[f"{name}.TTA"]], [result.values[f"{name}.CE"]], "points") for name in tanks
+    ]
     if found := _law_in_use(tank):
         span = np.linspace(0.8 * min(strengths), 1.2 * max(strengths), 41)
         traces.append(Trace("equilibrium", span, _curve(tank, found[1], span), "dashed"))
@@ -64,6 +70,12 @@ def efficiency_charts(result: Result) -> list[Chart]:
         traces.append(Trace("equilibrium", strengths, limits, "points"))
         note = "The equilibrium is your own law, so it is drawn only for each tank's own liquor."
     if result.time is not None:
-        traces.append(Trace(f"{last} through the run", result.array(f"{last}.TTA"), result.array(f"{last}.CE")))
+        traces.append(
+            Trace(f"{last} through the run", result.array(f"{last}.TTA"), result.array(f"{last}.CE"))
+        )
         note += " The points are at the end of the run."
-    return [Chart("Causticizing efficiency against TTA", Axis("TTA", ALKALI), Axis("CE", "1;fraction"), traces, note)]
+    return [
+        Chart(
+            "Causticizing efficiency against TTA", Axis("TTA", ALKALI), Axis("CE", "1;fraction"), traces, note
+        )
+    ]

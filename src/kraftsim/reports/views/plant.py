@@ -45,7 +45,9 @@ def _stream_tables(result: Result, streams: list[dict[str, Any]]) -> Iterator[Ta
 
     is_species = {name: f"{s['source']}.flow[{name}]" in result for s in streams for name in s["properties"]}
     conditions = [name for name, species in is_species.items() if not species]
-    rows = [[s["source"], s["target"] or "(leaves)", *(cell(s, name) for name in conditions)] for s in streams]
+    rows = [
+        [s["source"], s["target"] or "(leaves)", *(cell(s, name) for name in conditions)] for s in streams
+    ]
     yield Table("Streams", ["From", "To", *conditions], rows)
     present = [
         name
@@ -83,7 +85,9 @@ def audit_section(result: Result) -> Iterator[Item]:
     note = "Worked out from each unit's streams and hold-ups, apart from the equations that were solved"
     note += "." if result.time is None else ", at the end of the run."
     yield Heading("Balances")
-    yield Table("Balances of the plant", headers, [_audit_cells(r) for r in audit if r["unit"] == PLANT], note)
+    yield Table(
+        "Balances of the plant", headers, [_audit_cells(r) for r in audit if r["unit"] == PLANT], note
+    )
     rows = [[row["unit"], *_audit_cells(row)] for row in audit if row["unit"] != PLANT]
     if len({row["unit"] for row in audit}) > 2:
         yield Table("Balances of each unit", ["Of", *headers], rows, folded=True)
@@ -97,7 +101,12 @@ def parameter_section(result: Result) -> Iterator[Item]:
     yield Heading("Parameters")
     for title, inputs in (("Inputs", True), ("Parameters", False)):
         rows: list[list[Cell]] = [
-            [name, values.amount(name, 0), result.info[name].meaning, *(("varied", "Its first value") if name in varying else origin)]
+            [
+                name,
+                values.amount(name, 0),
+                result.info[name].meaning,
+                *(("varied", "Its first value") if name in varying else origin),
+            ]
             for name, origin in origins.items()
             if result.info[name].is_input == inputs
         ]

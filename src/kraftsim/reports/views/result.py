@@ -39,7 +39,7 @@ def _trend_table(result: Result, times: np.ndarray) -> list[Table]:
     names = inputs + [name for name in swing if name in chosen]
     shown = np.unique(np.abs(times - np.linspace(times[0], times[-1], _SHOWN_TIMES)[:, None]).argmin(axis=1))
     rows = [[Amount(times[row], "s"), *(values.amount(name, row) for name in names)] for row in shown]
-    return [Table("Through the run", ["time", *names], rows)] if names else []
+    return [Table("Through the run", ["time", *names], rows, folded=True)] if names else []
 
 
 def _efficiency_charts(result: Result) -> list[Chart]:
@@ -118,11 +118,11 @@ def _summary(result: Result) -> list[str]:
 
 def document(result: Result) -> Document:
     details, times, values = result.details, result.time, Values(result)
-    solved: list[list[Cell]] = [[name, values.amount(name), result.info[name].meaning] for name in details.freed]
+    solved: list[list[Cell]] = [
+        [name, values.amount(name), result.info[name].meaning] for name in details.freed
+    ]
     answer = [Table("Solved for", ["Input", "Value", "Meaning"], solved)] if solved else []
     names = [name for name in details.headline if name not in details.freed]
-    # The inputs that vary in a run head its list of names, but they are not its outcome.
-    names.sort(key=lambda name: times is not None and result.info[name].settable)
     answer += value_tables(result, names, "Result" if times is None else "At the end of the run")
     if times is not None:
         answer += _trend_table(result, times)

@@ -32,7 +32,11 @@ def _groups(values: Values, names: Sequence[str]) -> list[list[str]]:
 def _title(result: Result, names: Sequence[str]) -> str:
     meanings = {result.info[name].meaning for name in names}
     subject = names[0] if len(names) == 1 else _key(names[0])
-    return f"{subject}: {meanings.pop()}" if len(meanings) == 1 and all(meanings) else subject
+    return _captioned(subject, meanings.pop() if len(meanings) == 1 else "")
+
+
+def _captioned(name: str, meaning: str) -> str:
+    return f"{name}: {meaning}" if meaning and meaning.casefold() != _key(name).casefold() else name
 
 
 def _is_held(values: np.ndarray) -> bool:
@@ -79,9 +83,9 @@ def profile_chart(result: Result, family: str) -> Chart:
     else:
         times = result.time
         rows = np.unique(np.abs(times - np.linspace(times[0], times[-1], _SNAPSHOTS)[:, None]).argmin(axis=1))
-        moments = [amount_text(Amount(times[row], "s", size=times[-1]), "mill", 3) for row in rows]
+        moments = [amount_text(Amount(float(times[row]), "s", size=times[-1]), "mill", 3) for row in rows]
         traces = [Trace(m, positions[:, row], table[:, row]) for m, row in zip(moments, rows, strict=True)]
     place = result.info[along + members[0][len(family) :]]
     meaning = result.info[members[0]].meaning
     x = Axis(place.meaning if 0 < len(place.meaning) <= 50 else _key(along), place.unit)
-    return Chart(f"{family}: {meaning}" if meaning else family, x, Axis(_key(family), values.unit(members[0])), traces)
+    return Chart(_captioned(family, meaning), x, Axis(_key(family), values.unit(members[0])), traces)

@@ -76,7 +76,9 @@ def value_tables(result: Result, names: Sequence[str], title: str) -> list[Table
     listed = dict.fromkeys(names)
     for shared, units in alike.items():
         if len(units) > 1:
-            rows: list[list[Cell]] = [[key, *(values.amount(f"{u}.{key}") for u in units)] for key, _ in shared]
+            rows: list[list[Cell]] = [
+                [key, *(values.amount(f"{u}.{key}") for u in units)] for key, _ in shared
+            ]
             tables[f"{units[0]}.{shared[0][0]}"] = ["Variable", *units], rows
             for name in (f"{unit}.{key}" for unit in units for key, _ in shared):
                 del listed[name]
