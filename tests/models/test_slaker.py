@@ -142,3 +142,16 @@ def test_a_mill_passes_in_its_own_laws():
     washout = result["slaker.overflow"] / 41.6
     assert result["slaker.causticizing"] == pytest.approx(result["slaker.slaking"] * 0.02 / (0.02 + washout))
     assert result["causticizer.equilibrium_constant"] == 5e4
+
+
+def test_a_feed_can_be_stated_by_its_titration(train):
+    titrated = {
+        "green_liquor.analysis": "ABC",
+        "green_liquor.EA": 30,
+        "green_liquor.AA": 45,
+        "green_liquor.TTA": 120,
+    }
+    compounds = {"green_liquor.NaOH": 15, "green_liquor.Na2S": 30, "green_liquor.Na2CO3": 75}
+    assert ks.solve(train, titrated)["slaker.CE"] == pytest.approx(ks.solve(train, compounds)["slaker.CE"])
+    with pytest.raises(ks.SolveError, match="No liquor gives this titration"):
+        ks.solve(train, titrated | {"green_liquor.EA": 20})

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from kraftsim.chemistry.liquor import ALKALI, PER_NA2O
+from collections.abc import Mapping
+from typing import Literal
+
+from kraftsim.chemistry.liquor import ALKALI, PER_NA2O, Analysis
 from kraftsim.chemistry.streams import LIQUOR, SOLIDS, SOLUTES
-from kraftsim.core.declarations import Input, Variable, View
+from kraftsim.core.declarations import Declaration, Input, Option, Variable, View
 from kraftsim.core.errors import InputError
 from kraftsim.core.streams import Outlet
 from kraftsim.core.unit import Equations, Unit
@@ -17,6 +20,12 @@ class LiquorFeed(Analysed, Unit):
     boundary = True
     report = ("flow", "temperature", "TTA", "AA", "EA", "CE")
 
+    analysis = Option(
+        "compounds",
+        "How the liquor is stated: compounds, or ABC, which makes EA, AA and TTA the inputs",
+        Literal["compounds", "ABC"],
+    )
+
     flow = Input(0.037166, "m^3/s", "Liquor flow", "published", ANDREOLA, lower=0)
     temperature = Input(361.15, "K", "Temperature", "published", ANDREOLA, lower=263.15, upper=473.15)
     Na2CO3 = Input(80.0, ALKALI, "Sodium carbonate", "published", ANDREOLA, lower=0, upper=400)
@@ -28,13 +37,32 @@ class LiquorFeed(Analysed, Unit):
 
     outlet = Outlet(LIQUOR)
 
+    def declare(self) -> Mapping[str, Declaration]:
+        if self.analysis != "ABC":
+            return {}
+        compounds = {name: getattr(LiquorFeed, name) for name in ("Na2CO3", "NaOH", "Na2S")}
+        readings = Analysis(*(compound.default for compound in compounds.values())).abc
+        note = "No liquor gives this titration, which needs AA/2 <= EA <= AA <= TTA."
+        return {
+            **{name: Variable(ALKALI, item.meaning, lower=0, note=note) for name, item in compounds.items()},
+            **{
+                name: Input(reading, ALKALI, getattr(Analysed, name).meaning, "published", ANDREOLA, lower=0)
+                for name, reading in zip(("EA", "AA", "TTA"), readings, strict=True)
+            },
+        }
+
     def equations(self, v: View) -> Equations:
         content = {name: PER_NA2O[name] * getattr(v, name) for name in SOLUTES}
         content |= {"H2O": v.water_content, "inert": v.dregs}
         for name, flow in v.outlet.flow.items():
             yield flow == (v.flow * content[name] if name in content else 0)
         yield v.outlet.temperature == v.temperature
-        yield from self.analyses(v, content, 1)
+        if self.analysis == "ABC":
+            liquor = Analysis.from_abc(v.EA, v.AA, v.TTA)
+            yield from (getattr(v, name) == getattr(liquor, name) for name in ("Na2CO3", "NaOH", "Na2S"))
+            yield from self.analyses(v, content, 1, ("CE", "sulfidity"))
+        else:
+            yield from self.analyses(v, content, 1)
 
 
 class LimeFeed(Unit):

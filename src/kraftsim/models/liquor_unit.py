@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from kraftsim.chemistry.liquor import ALKALI, Analysis
 from kraftsim.chemistry.streams import GAS, WATER_CONTENT
@@ -13,6 +13,7 @@ from kraftsim.core.streams import REFERENCE_TEMPERATURE, Port
 from kraftsim.core.unit import Equations, Unit
 
 ANDREOLA = "Andreola et al. (2000)"
+_ANALYSES = ("TTA", "AA", "EA", "CE", "sulfidity")
 _CP = "J/(kg*K)"
 _CP_NAMES = {"CaO": "cp_CaO", "Ca(OH)2": "cp_CaOH2", "CaCO3": "cp_CaCO3", "inert": "cp_inert"}
 
@@ -77,8 +78,10 @@ class Analysed:
     sulfidity = Variable("1", "Sulfidity on active alkali", typical=0.3)
 
     @staticmethod
-    def analyses(v: View, mass: Mapping[str, Expr], volume: Expr) -> Equations:
+    def analyses(
+        v: View, mass: Mapping[str, Expr], volume: Expr, names: Sequence[str] = _ANALYSES
+    ) -> Equations:
         """The equations of the analyses, for masses in a volume, or for their flows."""
         liquor = Analysis.of_compounds(mass, volume, trace=si(1e-12, "kg/m^3"))
-        for name in ("TTA", "AA", "EA", "CE", "sulfidity"):
+        for name in names:
             yield getattr(v, name) == getattr(liquor, name)

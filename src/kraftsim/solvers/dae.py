@@ -91,7 +91,7 @@ class Dae(Dynamics):
                 if abs(end[i] - bound) <= 1e-4 * sizes.scale[i]:
                     info = self.formulation.info[name]
                     sentences[family_of(name)] = (
-                        f"{name} would pass {with_unit(bound, info.unit)}. {info.note}"
+                        f"{name} would pass {with_unit(float(bound), info.unit)}. {info.note}"
                     )
         return " ".join(list(sentences.values())[:2]).rstrip()
 
