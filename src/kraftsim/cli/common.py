@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Callable
 from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,10 +46,22 @@ Units = Annotated[UnitSystem, typer.Option("--units", help="Show SI, metric mill
 Solver = Annotated[str, typer.Option("--solver", help="bundled, cyipopt, or the name of a Pyomo solver.")]
 
 
+def _import_pint_alone() -> None:
+    """Pint would import SciPy and Dask for features that no command uses, which takes over a second."""
+    hidden = [name for name in ("scipy", "dask") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import_module("pint")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 def open_case(path: Path, settings: list[str] | None = None, free: list[str] | None = None) -> Case:
     """The case, with `--set` and `--free` applied."""
     from kraftsim.cases.case import read_case
 
+    _import_pint_alone()
     values = {}
     for setting in settings or ():
         name, equals, value = setting.partition("=")

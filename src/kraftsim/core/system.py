@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import copy
+import gc
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
@@ -20,6 +22,18 @@ T = TypeVar("T")
 _KEPT_STRUCTURES = 16
 # Neither Pyomo nor CasADi may build expressions in two threads at once.
 BUILD_LOCK = threading.RLock()
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Building makes many objects and frees few, so Python's search for garbage among them is wasted."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 @dataclass
@@ -126,7 +140,8 @@ class System(ABC):
             if len(self._built) > _KEPT_STRUCTURES:
                 del self._built[next(iter(self._built))]
             if key not in built:
-                built[key] = make()
+                with collector_paused():
+                    built[key] = make()
             return built[key]
 
     def formulation(self) -> Formulation:

@@ -29,7 +29,7 @@ class Compiled:
     @classmethod
     def of(cls, inputs: Sequence[Any], outputs: Sequence[Any]) -> Compiled:
         with BUILD_LOCK:
-            return cls(ca.Function("f", list(inputs), list(outputs), {"cse": True}))
+            return cls(ca.Function("f", list(inputs), list(outputs)))
 
     def workspace(self) -> tuple[list[Array], list[Array], Any]:
         """This thread's (input arrays, output arrays, function that evaluates from the one into the other)."""

@@ -49,9 +49,7 @@ class Dynamics:
     @property
     def function(self) -> ca.Function:
         """point -> (ode, alg), for mapping over a mesh."""
-        return self.cached(
-            "function", lambda: ca.Function("dae", [self.point], [self.ode, self.alg], {"cse": True})
-        )
+        return self.cached("function", lambda: ca.Function("dae", [self.point], [self.ode, self.alg]))
 
     @property
     def algebraic(self) -> Equations:

@@ -36,6 +36,8 @@ def steady_residual(dae: Dae, pinned: tuple[int, ...]) -> Any:
 
 
 def steady_equations(dae: Dae, pinned: tuple[int, ...]) -> Equations:
+    if not dae.nx:
+        return dae.algebraic
     return dae.cached(
         ("steady", pinned),
         lambda: Equations(dae.point, steady_residual(dae, pinned), range(dae.nw), dae.equation_names),

@@ -42,34 +42,43 @@ _plus, _times = _binary(ca.OP_ADD, operator.add), _binary(ca.OP_MUL, operator.mu
 _divide, _power = _binary(ca.OP_DIV, ca.rdivide), _binary(ca.OP_POW, ca.power)
 
 
-def _apply(node: Any, args: list[Sx]) -> Sx:
-    if isinstance(node, numeric.SumExpression):
-        return reduce(_plus, args) if args else 0.0
-    if isinstance(node, numeric.ProductExpression):
-        return _times(*args)
-    if isinstance(node, numeric.DivisionExpression):
-        return _divide(*args)
-    if isinstance(node, numeric.NegationExpression):
-        return -args[0]
-    if isinstance(node, numeric.PowExpression):
-        return _power(*args)
-    if isinstance(node, numeric.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
-        return getattr(ca, _FUNCTIONS[node.getname()])(args[0])
+def _unary(node: Any, args: list[Sx]) -> Sx:
+    if node.getname() not in _FUNCTIONS:
+        return _unsupported(node, args)
+    return getattr(ca, _FUNCTIONS[node.getname()])(args[0])
+
+
+def _unsupported(node: Any, args: list[Sx]) -> Sx:
     if node.is_named_expression_type():
         return args[0]
-    if isinstance(node, numeric.Expr_ifExpression):
-        return ca.if_else(ca.SX(args[0]), args[1], args[2])
-    if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
-        return reduce(ca.fmax if isinstance(node, numeric.MaxExpression) else ca.fmin, args)
-    if isinstance(node, relational.InequalityExpression):
-        return _ordered(node.strict, *args)
-    if isinstance(node, relational.RangedExpression):
-        return _ordered(node.strict[0], args[0], args[1]) * _ordered(node.strict[1], args[1], args[2])
-    if isinstance(node, relational.EqualityExpression):
-        return ca.eq(*args)
     raise ModelError(
-        f"{node.getname()}() cannot be differentiated here. Write it with Pyomo's own operators and functions."
+        f"{node.getname()}() cannot be differentiated here. Write it with Pyomo's own functions."
     )
+
+
+_RULES: dict[type, Callable[[Any, list[Sx]], Sx]] = {
+    numeric.SumExpression: lambda _, args: reduce(_plus, args) if args else 0.0,
+    numeric.ProductExpression: lambda _, args: _times(*args),
+    numeric.DivisionExpression: lambda _, args: _divide(*args),
+    numeric.NegationExpression: lambda _, args: -args[0],
+    numeric.PowExpression: lambda _, args: _power(*args),
+    numeric.UnaryFunctionExpression: _unary,
+    numeric.Expr_ifExpression: lambda _, args: ca.if_else(ca.SX(args[0]), args[1], args[2]),
+    numeric.MaxExpression: lambda _, args: reduce(ca.fmax, args),
+    numeric.MinExpression: lambda _, args: reduce(ca.fmin, args),
+    relational.InequalityExpression: lambda node, args: _ordered(node.strict, *args),
+    relational.RangedExpression: lambda node, args: (
+        _ordered(node.strict[0], *args[:2]) * _ordered(node.strict[1], *args[1:])
+    ),
+    relational.EqualityExpression: lambda _, args: ca.eq(*args),
+}
+
+
+def _apply(node: Any, args: list[Sx]) -> Sx:
+    kind = type(node)
+    if kind not in _RULES:
+        _RULES[kind] = next((_RULES[base] for base in kind.__mro__ if base in _RULES), _unsupported)
+    return _RULES[kind](node, args)
 
 
 class Incidence:
@@ -119,9 +128,12 @@ class Translator:
 
     def solved_for(self, leaf: int, equation: tuple[Expr, Expr]) -> Sx:
         """The value of a leaf that the equation is linear in."""
+        for side, other in (equation, equation[::-1]):
+            if id(side) == leaf and leaf not in self._incidence(other):
+                return self(other)
         (a, b), (c, d) = (self._affine(side, leaf) for side in equation)
         slope, rest = a - c, d - b
-        return rest if type(slope) is float and slope == 1.0 else ca.rdivide(rest, slope)
+        return _divide(rest, slope)
 
     def _affine(self, node: Expr, leaf: int) -> tuple[Sx, Sx]:
         if leaf not in self._incidence(node):
