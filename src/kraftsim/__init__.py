@@ -32,10 +32,11 @@ _PUBLIC = {
     "solvers.schedule": ("Ramp", "Step"),
     "solvers.simulate": ("simulate",),
     "solvers.solve": ("solve",),
+    "studies.influence": ("sensitivities", "sobol_indices"),
     "studies.optimize": ("optimize",),
     "studies.pareto": ("pareto",),
     "studies.saving": ("load_study",),
-    "studies.sweep": ("monte_carlo", "sensitivities", "sobol_indices", "sweep"),
+    "studies.sweep": ("sweep",),
 }
 _PACKAGES = ("chemistry", "flowsheets", "models", "testing")
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
