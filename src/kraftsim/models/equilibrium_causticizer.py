@@ -55,7 +55,7 @@ class EquilibriumCausticizer(Analysed, LiquorUnit):
 
     temperature = Variable("K", "Temperature", typical=370.0)
     overflow = Variable("m^3/s", "Liquor leaving", lower=0, note=Causticizer.overflow.note)
-    evaporation = Causticizer.evaporation
+    evaporation = Variable("kg/s", "Water boiled off")
     boiling_point = Causticizer.boiling_point
     heat_loss = Causticizer.heat_loss
     slaking = Causticizer.slaking
