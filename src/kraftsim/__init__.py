@@ -6,8 +6,8 @@ The names in `__all__` are the public interface. Each is imported when it is fir
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any
 
+from kraftsim.core.exports import lazily
 from kraftsim.core.presentation import set_presenter
 
 _PUBLIC = {
@@ -38,23 +38,7 @@ _PUBLIC = {
     "studies.saving": ("load_study",),
     "studies.sweep": ("sweep",),
 }
-_PACKAGES = ("chemistry", "flowsheets", "models", "testing")
-_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = [*_HOMES, *_PACKAGES]
+__all__, __getattr__, __dir__ = lazily(__name__, _PUBLIC, ("chemistry", "flowsheets", "models", "testing"))
+__version__ = "0.1.0"
 
 set_presenter(lambda: import_module("kraftsim.reports.presenter"))
-
-
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("kraftsim.core.storage").versions()["kraftsim"]
-    if name in _PACKAGES:
-        return import_module(f"kraftsim.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"kraftsim has no {name!r}. It offers: {', '.join(sorted(__all__))}.")
-    found = globals()[name] = getattr(import_module(f"kraftsim.{_HOMES[name]}"), name)
-    return found
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)

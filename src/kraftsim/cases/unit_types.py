@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import pkgutil
 from collections.abc import Iterator
-from importlib import import_module, metadata
+from importlib import metadata
 
 from kraftsim import models
 from kraftsim.core.errors import unknown_name
@@ -20,12 +19,10 @@ def _descendants(cls: type[Unit]) -> Iterator[type[Unit]]:
 
 def unit_types() -> dict[str, type[Unit]]:
     """Ours, those of packages with a "kraftsim.units" entry point, and any that the program has defined."""
-    for module in pkgutil.iter_modules(models.__path__):
-        import_module(f"{models.__name__}.{module.name}")
     for entry in metadata.entry_points(group="kraftsim.units"):
         entry.load()
-    ours_last = sorted(_descendants(Unit), key=lambda cls: cls.__module__.startswith("kraftsim."))
-    return dict(sorted({cls.__name__: cls for cls in ours_last}.items()))
+    others = {cls.__name__: cls for cls in _descendants(Unit) if not cls.__module__.startswith("kraftsim.")}
+    return dict(sorted((others | {name: getattr(models, name) for name in models.__all__}).items()))
 
 
 def unit_type(name: str) -> type[Unit]:
