@@ -70,7 +70,7 @@ class Causticizer(Analysed, LiquorUnit):
         typical=lambda v: v.volume / 1800,
         note="Slaking and boiling take more water than the feed brings. Give more liquor or less lime.",
     )
-    evaporation = Variable("kg/s", "Water boiled off")
+    evaporation = Variable("kg/s", "Water boiled off", typical=lambda v: v.volume / 100)
     boiling_point = Variable("K", "Boiling point of the liquor")
     heat_loss = Variable("W", "Heat lost to the surroundings")
     slaking = Variable("mol/s", "Rate of slaking")

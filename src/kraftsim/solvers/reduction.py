@@ -139,7 +139,7 @@ class Reduction:
                 if leaf in cuts:
                     continue
                 reach[leaf] = frozenset().union(*(reach[other] for other in needs[leaf] if other != leaf))
-                if len(reach[leaf]) > _WIDEST_SUBSTITUTION and leaf in feeds_back:
+                if leaf in feeds_back and len(reach[leaf]) > self._widest(leaf):
                     self._keep(leaf, reach)
                 else:
                     self.translate.known[leaf] = self.translate.solved_for(leaf, equation)
@@ -148,6 +148,12 @@ class Reduction:
                 if row not in substituted:
                     name, (left, right) = self._equations[row]
                     self.residuals[name] = self.translate(right) - self.translate(left)
+
+    def _widest(self, leaf: int) -> int:
+        """A lone variable with no typical value may be guessed near zero, and then scales badly as an unknown."""
+        name = self.names[leaf]
+        sized = name in self.formulation.typical or name.endswith("]")
+        return _WIDEST_SUBSTITUTION if sized else 3 * _WIDEST_SUBSTITUTION
 
     def _keep(self, leaf: int, reach: dict[int, frozenset[int]]) -> None:
         self.kept.append(leaf)
