@@ -1,0 +1,244 @@
+"""Measures kraftsim beside its peers, and prints the tables of docs/performance.md."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import platform
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib import metadata
+from pathlib import Path
+
+import extruder_table
+import growth
+import loop_sweep
+import published_problems
+import robustness
+import slaker_fit
+import train
+from harness import (
+    ACCURACY,
+    PROCESSES,
+    ROOT,
+    Comparison,
+    Side,
+    Skipped,
+    Timing,
+    ipopt_name,
+    measure,
+    program,
+    timing,
+)
+
+from kraftsim.core.files import write_text
+
+PAGE = ROOT / "docs" / "performance.md"
+Row = Sequence[str]
+HEADERS = {
+    "speed": ("Work", "Side", "Setting", "Error", "Time", "kraftsim is faster by", "Target"),
+    "response": ("Work", "Time", "Target"),
+    "growth": ("What grows", "Sizes", "Time", "Growth", "Memory, MB", "Growth", "Target"),
+    "robustness": ("Case", "Starts", "Solved", "Refused", "Failed", f"Pyomo and {ipopt_name()}, flat start"),
+}
+COMPARISONS = {
+    "train-day": train.DAY_OF_STEPS,
+    "train-week": train.WEEK_OF_MINUTES,
+    "extruder": extruder_table.COMPARISON,
+    "loop-sweep": loop_sweep.COMPARISON,
+    "pinene": published_problems.PINENE,
+    "gasoil": published_problems.GASOIL,
+    "slaker-fit": slaker_fit.COMPARISON,
+    "catalyst": published_problems.CATALYST,
+}
+RESPONSES = {
+    "warm-solve": ("A steady solve of the train, once compiled", train.warm_solve, 0.01),
+    "command": ("`kraftsim solve` of the train, as a whole process", train.whole_process, 2.5),
+}
+STARTS, FLAT_STARTS = 1000, 20
+SECONDS_OF_STARTS, SECONDS_OF_FLAT_STARTS = 20.0, 5.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    #: The share of each problem's size to run.
+    size: float
+    #: Whether every cold start is run, however long that takes.
+    patient: bool
+
+
+def digits(number: float) -> str:
+    return f"{float(f'{number:.2g}' if number < 10 else f'{number:.3g}'):g}"
+
+
+def duration(seconds: float) -> str:
+    return f"{digits(1e3 * seconds)} ms" if seconds < 1 else f"{digits(seconds)} s"
+
+
+def verdict(target: str, met: bool) -> str:
+    return f"{target}: {'met' if met else '**missed**'}"
+
+
+def speed_rows(comparison: Comparison, effort: Effort) -> Iterator[Row]:
+    @cache
+    def posed(share: float) -> tuple[object, object]:
+        problem = comparison.problem(share * effort.size)
+        return problem, measure(comparison.reference, problem).answer
+
+    def cells(side: Side) -> tuple[Timing | None, list[str]]:
+        label = side.label + (f", on 1/{1 / side.share:.0f} of the work and scaled" if side.share < 1 else "")
+        try:
+            found = timing(side, *posed(side.share), comparison.warm)
+        except Skipped as reason:
+            return None, [label, f"skipped: {reason}", "", ""]
+        error = f"{found.error:.0e}" + (" (too large)" if found.error > ACCURACY else "")
+        return found, [label, found.setting, error, duration(found.seconds)]
+
+    ours, shown = cells(comparison.ours)
+    peers = [cells(side) for side in comparison.peers] if ours else []
+    accurate = [peer.seconds for peer, _ in peers if peer and peer.error <= ACCURACY]
+    judged = "not judged"
+    if ours and accurate:
+        met = ours.error <= ACCURACY and min(accurate) / ours.seconds >= comparison.target
+        judged = verdict(f"{digits(comparison.target)}×", met)
+    yield [comparison.work, *shown, "", judged]
+    for peer, shown in peers:
+        yield ["", *shown, f"{digits(peer.seconds / ours.seconds)}×" if peer and ours else "", ""]
+
+
+def response_rows(work: str, seconds_of: Callable[[], float], most: float, _: Effort) -> Iterator[Row]:
+    seconds = seconds_of()
+    yield [work, duration(seconds), verdict(f"under {duration(most)}", seconds < most)]
+
+
+def growth_rows(work: str, size: float, measured: Callable, effort: Effort) -> Iterator[Row]:
+    size *= effort.size
+    small, large = measured(size), measured(10 * size)
+    time, memory = large.seconds / small.seconds, large.megabytes / max(small.megabytes, 1)
+    yield [
+        work,
+        f"{size:g} and {10 * size:g}",
+        f"{duration(small.seconds)} and {duration(large.seconds)}",
+        f"{digits(time)}×",
+        f"{small.megabytes:.0f} and {large.megabytes:.0f}",
+        f"{digits(memory)}×",
+        verdict(f"{growth.MOST_GROWTH}×", max(time, memory) <= growth.MOST_GROWTH),
+    ]
+
+
+def robustness_row(case: Path, effort: Effort) -> Row:
+    seconds = math.inf if effort.patient else effort.size * SECONDS_OF_STARTS
+    tally = robustness.cold_starts(case, math.ceil(effort.size * STARTS), seconds)
+    for values, message in tally.failures[:3]:
+        print(f"{case.name} failed with set={values}\n  {message}", file=sys.stderr)
+    try:
+        seconds = math.inf if effort.patient else effort.size * SECONDS_OF_FLAT_STARTS
+        peer = "{} of {}".format(*robustness.flat_starts(case, tally.solved[:FLAT_STARTS], seconds))
+    except Skipped as reason:
+        peer = f"skipped: {reason}"
+    counts = [tally.counts[key] for key in (robustness.SOLVED, robustness.REFUSED, robustness.FAILED)]
+    return [f"`{case.relative_to(ROOT).as_posix()}`", *map(str, (sum(counts), *counts)), peer]
+
+
+def jobs() -> dict[str, dict[str, Callable]]:
+    """What makes the rows of each table, by the name that `--only` takes."""
+    return {
+        "speed": {name: partial(speed_rows, item) for name, item in COMPARISONS.items()},
+        "response": {name: partial(response_rows, *item) for name, item in RESPONSES.items()},
+        "growth": {f"growth-{name}": partial(growth_rows, *item) for name, item in growth.WORK.items()},
+        "robustness": {f"cold-{case.stem}": partial(robustness_row, case) for case in robustness.cases()},
+    }
+
+
+def rows_of(table: str, chosen: dict[str, Callable], effort: Effort) -> Iterator[Row]:
+    if table == "robustness":  # Nothing is timed here, so the cases run side by side.
+        with ProcessPoolExecutor(None, PROCESSES, max_tasks_per_child=1) as pool:
+            for future in [pool.submit(job, effort) for job in chosen.values()]:
+                yield future.result()
+    else:
+        for job in chosen.values():
+            yield from job(effort)
+
+
+def line(cells: Row) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def machine() -> str:
+    def version(package: str) -> str:
+        try:
+            return f"{package} {metadata.version(package)}"
+        except metadata.PackageNotFoundError:
+            return f"no {package}"
+
+    listing = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    packages = ", ".join(map(version, ("CasADi", "Pyomo", "SciPy", "GEKKO", "pyomo-pounce")))
+    return (
+        f"Measured on {os.cpu_count()} cores of {model[1] if model else platform.machine()}, with "
+        f"{platform.system()}, Python {platform.python_version()}, {packages}, "
+        f"and {'a' if program('cc') else 'no'} C compiler. The Ipopt executable was {ipopt_name()}."
+    )
+
+
+def merged(old: list[str], new: list[str]) -> list[str]:
+    """The lines of a table, with those of each piece of work in `new` in place of its old ones."""
+
+    def by_work(lines: list[str]) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        work = ""
+        for text in lines[2:]:
+            work = text.split("|")[1].strip() or work
+            groups.setdefault(work, []).append(text)
+        return groups
+
+    return new[:2] + [text for group in (by_work(old) | by_work(new)).values() for text in group]
+
+
+def write(name: str, lines: list[str], *, whole: bool) -> None:
+    opening = f"<!-- benchmark: {name} -->\n"
+    before, found, rest = PAGE.read_text(encoding="utf-8").partition(opening)
+    old, closing, after = rest.partition("<!-- end benchmark -->")
+    if not (found and closing):
+        raise SystemExit(f"{PAGE} has no place marked for the table {name!r}.")
+    body = "\n".join(lines if whole else merged(old.splitlines(), lines))
+    write_text(PAGE, f"{before}{opening}{body}\n{closing}{after}")
+
+
+def main() -> None:
+    tables = jobs()
+    names = [*tables, *(name for table in tables.values() for name in table)]
+    parser = argparse.ArgumentParser(description=__doc__, epilog=f"Names: {', '.join(names)}.")
+    parser.add_argument("--only", nargs="+", choices=names, metavar="NAME", help="tables or rows to measure")
+    parser.add_argument("--all-starts", action="store_true", help="run every cold start, with no time limit")
+    use = parser.add_mutually_exclusive_group()
+    use.add_argument("--write", action="store_true", help=f"put the rows into docs/{PAGE.name}")
+    use.add_argument("--quick", action="store_true", help="a tenth of the size, to see that the rows run")
+    options = parser.parse_args()
+    effort, only = Effort(0.1 if options.quick else 1.0, options.all_starts), options.only or list(tables)
+
+    # Idle BLAS threads would take a core from whichever side is running.
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    os.chdir(Path(__file__).parent)  # where the first process looks for `imports`
+    print(machine())
+    for table, offered in tables.items():
+        chosen = {name: job for name, job in offered.items() if table in only or name in only}
+        if not chosen:
+            continue
+        lines = [line(HEADERS[table]), "|---" * len(HEADERS[table]) + "|"]
+        print("", *lines, sep="\n")
+        for row in rows_of(table, chosen, effort):
+            lines.append(line(row))
+            print(lines[-1], flush=True)
+        if options.write:
+            write("machine", [machine()], whole=True)
+            write(table, lines, whole=chosen == offered)
+
+
+if __name__ == "__main__":
+    main()
