@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
+from pyomo.core import log
 
 from kraftsim.chemistry.species import CALCINATION, SPECIES, SULPHATION, molar_mass
 from kraftsim.core.declarations import (
@@ -160,6 +161,7 @@ class SulphurCaptureBed(Sorbent):
     dry_gas_ratio = Parameter(0.975, "1", "Moles of dry flue gas for each mole of air", positive=True)
 
     so2_dry = Variable("1", "Mole fraction of SO2 in the dry flue gas", typical=1e-3)
+    log_so2 = Variable("1", "Natural logarithm of so2_dry in ppm. Fit this: the model errs by a factor")
     retention = Variable("1", "Share of the fuel's sulphur that is captured")
     emission = Variable("mol/s", "SO2 leaving with the gas")
     capture = Variable("mol/s", "SO2 taken up by the bed")
@@ -217,6 +219,7 @@ class SulphurCaptureBed(Sorbent):
         yield v.emission == v.wet_gas_ratio * air * molar_volume(v) * v.concentration
         yield "sulphur", (v.emission + v.capture - v.sulphur_flow) / air == 0
         yield v.so2_dry == v.emission / (v.dry_gas_ratio * air)
+        yield v.log_so2 == log((1e6 * v.so2_dry) ** 2 + 1e-12) / 2
         yield v.retention == _per(v.capture, v.sulphur_flow, v)
         yield v.residence_time == _per(v.calcium_holdup, v.calcium_flow, v)
 
