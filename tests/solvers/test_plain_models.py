@@ -268,3 +268,23 @@ def test_rules_that_close_over_the_model_and_over_a_loop_variable():
     assert [len(m.t), len(m.tank[1].x), len(m.tank[2].balance)] == [2, 2, 2]
     pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=2)
     assert len(m.tank[2].balance) == 7
+
+
+def test_a_param_that_is_a_function_of_time_is_refused():
+    m = lag()
+    m.w = pyo.Param(m.t, initialize=lambda m, t: np.sin(t), mutable=True)
+    with pytest.raises(ks.InputError, match="w is given as a function of time"):
+        system(m)
+
+
+def test_an_unstable_steady_state_says_so():
+    assert "unstable" in ks.solve(system(lag(lambda m, t: m.dx[t] == m.x[t] - 2))).warnings[0]
+    assert not ks.solve(system(lag())).warnings
+
+
+def test_equations_that_cannot_be_evaluated_at_zero_need_no_guess():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.first, m.second = pyo.Constraint(expr=pyo.log(m.x) + m.y == 3), pyo.Constraint(expr=m.x * m.y == 5)
+    x = ks.solve(ks.from_pyomo(m))["x"]
+    assert np.log(x) + 5 / x == pytest.approx(3)

@@ -75,6 +75,7 @@ class System(ABC):
 
     def __init__(self) -> None:
         self.title = ""
+        self._start_time = 0.0
         #: Outputs that are specified, with their values, and the parameters that are solved for instead.
         self.targets: dict[str, float] = {}
         self.freed: tuple[str, ...] = ()
@@ -122,7 +123,13 @@ class System(ABC):
         return {"units": {}, "streams": [], "signals": []}
 
     def start_time(self) -> float:
-        return 0.0
+        return self._start_time
+
+    def starting_at(self, time: float) -> Self:
+        """A copy whose runs begin at another time."""
+        changed = copy.copy(self)
+        changed._start_time = time
+        return changed
 
     def schedules(self) -> dict[str, tuple[list[float], list[float]]]:
         """The times and values of inputs that the system itself varies."""

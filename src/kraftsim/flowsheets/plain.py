@@ -31,7 +31,7 @@ class PlainModel(System):
         self._extra_inputs: frozenset[str] = frozenset()
         self._changes: dict[str, float] = {}
         self._origins: dict[str, tuple[str, str]] = {}
-        self._reader()
+        self._start_time = self._reader().start_time
 
     def _reader(self) -> PlainReader:
         return self.cached(
@@ -58,9 +58,6 @@ class PlainModel(System):
 
     def origins(self) -> dict[str, tuple[str, str]]:
         return super().origins() | self._origins
-
-    def start_time(self) -> float:
-        return self._reader().start_time
 
     def schedules(self) -> dict[str, tuple[list[float], list[float]]]:
         return {name: table for name, table in self._reader().schedules.items() if name not in self._changes}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Collection
 from typing import Any
 
@@ -230,12 +231,25 @@ class PlainReader:
         if settable:
             self.values[name] = min(max(0.0, lower), upper) if extra_input and math.isnan(value) else value
             values = [_number(item) for item in given.values()]
+            if not extra_input:
+                self._refuse_function_of_time(name, series)
             if not extra_input and len(set(values)) > 1 and not any(map(math.isnan, values)):
                 self.schedules[name] = ([float(t or 0.0) for t in given], values)
         elif not math.isnan(value):
             formulation.guesses[name] = value
             if is_state:
                 formulation.starts[name] = value
+
+    def _refuse_function_of_time(self, name: str, series: Series) -> None:
+        between: dict[int, set[float]] = {}
+        for t, data in series.items():
+            if t is not None and t not in self._given_times and not math.isnan(value := _number(data)):
+                between.setdefault(bisect(self._given_times, t), set()).add(value)
+        if any(len(values) > 1 for values in between.values()):
+            raise ModelError(
+                f"{name} is given as a function of time, which only the model's own mesh would sample. "
+                "Give it a constant value, and pass its course as inputs."
+            )
 
     def _read_initial_conditions(self, conditions: dict[str, Any]) -> None:
         formulation = self.formulation

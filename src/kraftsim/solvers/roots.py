@@ -12,6 +12,7 @@ from kraftsim.core.system import BUILD_LOCK
 from kraftsim.solvers.newton import Equations, Sizes, newton
 from kraftsim.solvers.nlp import BUNDLED, Nlp
 
+_SHIFTS = (0.0, 0.1, 1.0, -0.1, 10.0, -1.0)  # in scales
 _programs: WeakKeyDictionary[Equations, dict[tuple[str, int], Nlp]] = WeakKeyDictionary()
 
 
@@ -47,19 +48,21 @@ def by_ipopt(
 
 
 def _patiently(equations: Equations, start: Array, sizes: Sizes) -> Array | None:
-    found = newton(equations, start, sizes, iterations=100, line_search=True)
     # A start of zero, where a model has no value of its own, is often a singular point.
-    for shift in (0.1, 1.0, -0.1):
-        if found is None:
-            moved, columns = start.copy(), equations.columns
-            moved[columns] += shift * sizes.scale[columns] * np.linspace(1.0, 0.7, equations.size)
-            inside = np.clip(moved, sizes.lower, sizes.upper)
-            found = newton(equations, inside, sizes, iterations=100, line_search=True)
-    if found is None:
-        end, converged = by_ipopt(equations, start, sizes)
+    starts = np.tile(start, (len(_SHIFTS), 1))
+    spread = sizes.scale[equations.columns] * np.linspace(1.0, 0.7, equations.size)
+    starts[:, equations.columns] += np.outer(_SHIFTS, spread)
+    starts = np.clip(starts, sizes.lower, sizes.upper)
+    for moved in starts:
+        found = newton(equations, moved, sizes, iterations=100, line_search=True)
+        if found is not None:
+            return found
+    for moved in [moved for moved in starts if np.isfinite(equations.evaluate(moved)[1]).all()][:2]:
+        end, converged = by_ipopt(equations, moved, sizes)
         found = newton(equations, end, sizes)
-        return end if found is None and converged else found
-    return found
+        if found is not None or converged:
+            return end if found is None else found
+    return None
 
 
 def find_root(equations: Equations, start: Array, sizes: Sizes) -> tuple[Array, Equations | None]:

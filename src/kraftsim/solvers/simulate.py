@@ -168,8 +168,10 @@ def simulate(
         raise InputError(f"elements must be a whole number from 1 to 100,000, not {elements!r}.")
     if times is not None and not (duration is None and interval is None and until is None):
         raise InputError("Give either times, or duration with interval or until; not both.")
+    reported = None if times is None else _reported_times(times, min(system.start_time(), 0.0))
+    if reported is not None and reported[0] < system.start_time():
+        system = system.starting_at(0.0)  # The horizon is the call's, whatever a plain model's time set says.
     first = system.start_time()
-    reported = None if times is None else _reported_times(times, first)
     columns = input_columns(inputs)
     run = prepare(system.with_inputs(columns).with_values(set, free), columns, start, rtol, atol)
     warnings: list[str] = []

@@ -17,7 +17,9 @@ from kraftsim.solvers.nlp import BUNDLED, CYIPOPT
 from kraftsim.solvers.outcome import make_result
 from kraftsim.solvers.simulate import simulate
 from kraftsim.solvers.specifications import specified_state, unreachable
-from kraftsim.solvers.steady import charged_states
+from kraftsim.solvers.steady import charged_states, steady_equations
+
+_LARGEST_EIGENPROBLEM = 300
 
 
 def _batch_inputs(system: System) -> dict[str, float]:
@@ -75,6 +77,21 @@ def _drifts(dae: Dae, point: Array, sizes: Sizes) -> list[str]:
     ]
 
 
+def _instability(dae: Dae, point: Array) -> list[str]:
+    """A warning if the least disturbance would grow. A plain model may have several steady states."""
+    if dae.formulation.declared or not 0 < dae.nw <= _LARGEST_EIGENPROBLEM or not dae.nx:
+        return []
+    jacobian, nx = steady_equations(dae, ()).evaluate.function(point)[1].full(), dae.nx
+    try:
+        through_z = jacobian[:nx, nx:] @ np.linalg.solve(jacobian[nx:, nx:], jacobian[nx:, :nx])
+        rates = np.linalg.eigvals(jacobian[:nx, :nx] - through_z)
+    except np.linalg.LinAlgError:
+        return []
+    if rates.real.max() <= 1e-6 * np.abs(rates).max():
+        return []
+    return ["This steady state is unstable: a run that starts near it moves away. There may be others."]
+
+
 def solve(
     system: System,
     set: Mapping[str, object] | None = None,
@@ -98,4 +115,4 @@ def solve(
     points = point[np.newaxis]
     if not own:
         points = solved_by_name(system, dae, None, points, solver)
-    return make_result(system, dae, points, warnings=_drifts(dae, point, sizes))
+    return make_result(system, dae, points, warnings=[*_drifts(dae, point, sizes), *_instability(dae, point)])
