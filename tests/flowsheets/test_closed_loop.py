@@ -171,3 +171,13 @@ def test_equations_grow_linearly_with_the_train():
 def test_a_train_needs_a_whole_number_of_causticizers(count):
     with pytest.raises(ks.InputError, match="whole number"):
         causticizing(count)
+
+
+def test_flue_gas_can_be_split_cooled_and_mixed():
+    site = ks.Flowsheet().add("plant", recausticizing(kinetics=False)).add("tee", Splitter(stream="gas"))
+    site.add("cooler", ks.models.Heater(stream="gas", temperature=400)).add("stack", Mixer(stream="gas"))
+    site.connect("plant.kiln.gas", "tee").connect("tee.branch", "cooler")
+    result = ks.solve(site.connect("cooler", "stack.inlet1").connect("tee", "stack.inlet2"))
+    # Hot gas has the greater heat capacity, so the mixture is a little above the mean.
+    assert 0 < result["stack.outlet.temperature"] - (400 + 523.15) / 2 < 1
+    assert worst_imbalance(result) < 1e-9
