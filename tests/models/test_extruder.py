@@ -254,3 +254,11 @@ def test_one_kneader_shows_both_stages():
     run = ks.simulate(fs, [10, 14, 120], {"chips.flow": ks.Step(1.9e-3)})
     first, paused, final = 1e3 * run.array("extruder.solid_outflow")
     assert (first, paused, final) == approx((1.207, 1.207, 1.9), rel=5e-3)
+
+
+@pytest.mark.parametrize(("cells", "expected"), [(1, [40.0, 84.9]), (2, [44.1, 75.8]), (5, [47.2, 67.2])])
+def test_more_cells_sharpen_a_feed_step(case, cells, expected):
+    times, step = np.arange(0, 100, 0.25), {"chips.flow": ks.Step(1.9e-3)}
+    run = ks.simulate(case.system, times, step, set={"extruder.cells": cells})
+    share = np.maximum.accumulate(run.array("extruder.solid_outflow") - 1.09e-3) / 0.81e-3
+    assert np.interp([0.5, 0.9], share, times) == approx(expected, abs=0.06)
