@@ -16,6 +16,7 @@ from kraftsim.core.quantities import to_si
 from kraftsim.core.result import Array
 from kraftsim.core.system import System, matching
 from kraftsim.estimation.experiment import Experiment, Piece, held_share, joined, named, sources_of
+from kraftsim.estimation.free_variables import with_free_variables
 from kraftsim.plantdata.mapping import Table
 from kraftsim.solvers.dae import compiled
 
@@ -113,21 +114,6 @@ class Data:
     #: The checksum of each file.
     files: dict[str, str] = field(default_factory=dict)
     set_aside: list[pd.DataFrame] = field(default_factory=list)
-
-
-def with_free_variables(system: System, first: Iterable[str], columns: Iterable[str]) -> System:
-    """A plain model in which the variables that no equation determines are inputs, if they are named.
-
-    Those that the patterns `first` name are taken first, and those that an equation gives explicitly last.
-    """
-    formulation = system.formulation()
-    if formulation.declared:
-        return system
-    explicit = {id(side) for sides in formulation.equations.values() for side in sides}
-    known = [name for name in dict.fromkeys(columns) if name in formulation.quantities]
-    known.sort(key=lambda name: id(formulation.quantities[name]) in explicit)
-    patterns = [name for pattern in first for name in matching(str(pattern), formulation.info)]
-    return system.with_inputs(dict.fromkeys([*patterns, *known]))
 
 
 def _numbers(column: pd.Series, unit: str | None) -> Array:
@@ -277,7 +263,7 @@ def load_data(
     if not experiments:
         raise InputError("There is no data. Give a frame with a column for each measured variable.")
     first = [*estimated, *(name for item in experiments for name in (*item.parameters, *item.set))]
-    system = with_free_variables(system, first, ())
+    system = with_free_variables(system, first)
     sources = [sources_of(experiment, system) for experiment in experiments]
     frames = (s.frame if isinstance(s, Piece) else s.records[0] for own in sources for s in own)
     system = with_free_variables(system, (), [column for frame in frames for column in frame])

@@ -17,10 +17,11 @@ from kraftsim.core.progress import progress
 from kraftsim.core.result import Array
 from kraftsim.core.system import System
 from kraftsim.estimation import resampling, tables
-from kraftsim.estimation.dataset import CURVE, FITTED, Data, Dataset, load_data, with_free_variables
+from kraftsim.estimation.dataset import CURVE, FITTED, Data, Dataset, load_data
 from kraftsim.estimation.diagnosis import bound_sides, diagnose
 from kraftsim.estimation.estimate import Estimate, Unknown, acting_on, estimated_names, unknowns_of
 from kraftsim.estimation.experiment import experiments_of
+from kraftsim.estimation.free_variables import with_free_variables
 from kraftsim.estimation.least_squares import minimise
 from kraftsim.estimation.noise import noise_of
 from kraftsim.estimation.problem import Problem
@@ -186,7 +187,7 @@ def fit(
         method, confidence, counts | {"bootstrap": (bootstrap or 20, _FEWEST_RESAMPLES, _MOST_REPEATS)}
     )
     estimated = estimated_names(parameters)
-    system = with_free_variables(system, estimated, ()).with_values(set)
+    system = with_free_variables(system, estimated).with_values(set)
     loaded = load_data(system, experiments_of(data), estimated, hold_out)
     fitter = fitter_for(loaded, parameters, errors, loss, method, rtol)
     problem = fitter.problem

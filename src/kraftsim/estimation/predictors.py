@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -213,7 +214,8 @@ class Trajectory(Predictor):
             self.system.with_values(settings), inputs, start, self.accuracy, self.accuracy * self._floor
         )
         self.dae = run.dae  # An estimate may have changed the mesh.
-        return run
+        # Many trial points are absurd, and to give one up costs less than to nurse it along.
+        return replace(run, accuracy=replace(run.accuracy, retries=3))
 
     def times(self, run: Run) -> tuple[Array, str | None]:
         """When the readings are taken; and the variable that stops a batch, if one does."""

@@ -15,11 +15,12 @@ from kraftsim.core.presentation import Presentable
 from kraftsim.core.quantities import to_si, with_unit
 from kraftsim.core.result import Array, Result
 from kraftsim.core.system import System, matching
-from kraftsim.estimation.dataset import load_data, with_free_variables
+from kraftsim.estimation.dataset import load_data
 from kraftsim.estimation.diagnosis import and_listing, diagnose
 from kraftsim.estimation.estimate import Estimate
 from kraftsim.estimation.experiment import Experiment
 from kraftsim.estimation.fitting import fitter_for
+from kraftsim.estimation.free_variables import with_free_variables
 from kraftsim.estimation.noise import error_for, stated_error
 from kraftsim.estimation.search import search
 from kraftsim.estimation.uncertainty import Uncertainty
@@ -93,7 +94,7 @@ def reconcile(
     if not (isinstance(confidence, float) and 0.5 <= confidence < 1):
         raise InputError(f"confidence must be from 0.5 to below 1, such as 0.95, not {confidence!r}.")
     given, patterns = _one_row(data), [free] if isinstance(free, str) else list(free)
-    system = with_free_variables(system, list(set or ()), ()).with_values(set)
+    system = with_free_variables(system, list(set or ())).with_values(set)
     system = with_free_variables(system, (), [*given, *patterns])
     stated = errors if isinstance(errors, Mapping) else {"*": errors}
     for name in given:

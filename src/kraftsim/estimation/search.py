@@ -154,7 +154,7 @@ def _doubtful(fitter: Fitter, found: Optimum | None) -> bool:
         return True
     objective = fitter.objective(found.weights)
     residuals, jacobian = objective(found.estimates)
-    if np.linalg.norm(residuals) <= 100 * objective.noise_floor:
+    if np.linalg.norm(residuals) <= 20 * objective.noise_floor:
         return False
     # On a plateau, even a change of its own size in an estimate does nothing that the data would show.
     sizes = np.array([u.size(value) for u, value in zip(problem.unknowns, found.estimates, strict=True)])

@@ -8,6 +8,7 @@ of the point and a column for each direction.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -18,7 +19,7 @@ from kraftsim.core.system import System
 from kraftsim.solvers.compiled import Compiled, column
 from kraftsim.solvers.dae import Dae
 from kraftsim.solvers.dynamics import Dynamics
-from kraftsim.solvers.integrate import Accuracy, integrate
+from kraftsim.solvers.integrate import integrate
 from kraftsim.solvers.newton import Equations, Sizes
 from kraftsim.solvers.run import Run
 from kraftsim.solvers.specifications import specified_state
@@ -192,9 +193,7 @@ def run_tangents(run: Run, times: Array, directions: Sequence[Direction]) -> tup
     floor = accuracy.floor + np.abs(start[:nw]) * min(accuracy.rtol / accuracy.atol, 1e3)
     floors = spread(np.append(accuracy.floor, run.start[nw:]), floor, 0.0)[: augmented.nw]
     begin = spread(start, tangent[:nw].T, amounts)
-    rows = integrate(
-        augmented, begin, run.schedule, times, sizes, Accuracy(accuracy.rtol, accuracy.atol, floors)
-    )
+    rows = integrate(augmented, begin, run.schedule, times, sizes, replace(accuracy, floor=floors))
 
     x, x_moves, z, z_moves, p, _, t = np.split(
         rows, np.cumsum([nx, nx * count, dae.nz, dae.nz * count, dae.np, len(amounts)]), axis=1
