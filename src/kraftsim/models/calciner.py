@@ -146,11 +146,12 @@ class Calciner(Unit):
     onset_temperature = Variable(
         "K", "Temperature at which the feed starts to calcine", typical=1e3, lower=300
     )
+    # The smooth maximum reads up to 0.05 K high, and a bed held at 900 degC deserves no warning.
     peak_temperature = Variable(
         "K",
         "Highest bed temperature",
         typical=1e3,
-        valid=(None, 1173.15),
+        valid=(None, 1173.2),
         note="Lime sinters above 900 degC.",
     )
     peak_wall_temperature = Variable("K", "Highest wall temperature", typical=1e3)
