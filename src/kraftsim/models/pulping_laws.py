@@ -70,6 +70,15 @@ class Eucalyptus(Law):
     D0 = _published(9.5e-8, "m^2/s", "Factor of the alkali's diffusivity, for K", positive=True)
     bulk_lignin = _published(0.22, "1", "Lignin on wood at which the bulk phase begins", lower=0, upper=1)
     residual_lignin = _published(0.025, "1", "The same of the residual phase", lower=0, upper=1)
+    switch_width = Parameter(
+        0.001,
+        "1",
+        "Lignin on wood over which the bulk phase sets in; the residual phase takes half as much",
+        "assumed",
+        "The sources switch abruptly",
+        lower=1e-6,
+        upper=0.02,
+    )
 
     def at(self, v: View, temperature: Expr, sulfide: Expr) -> Callable[[Expr, Expr], Local]:
         """For one temperature and sulfide, the function of the local lignin on wood and pore alkali."""
@@ -83,6 +92,7 @@ class Eucalyptus(Law):
         k_sulfide = speed * exp(v.a3 - v.E3 / temperature) * sulfide_effect
         k_residual = speed * exp(v.a4 - v.E4 / temperature)
         in_liquor = v.D0 * root * exp(-si(4870 / 1.987, "K") / temperature)
+        half_width = v.switch_width / 2
 
         def local(lignin: Expr, alkali: Expr) -> Local:
             hydroxide = alkali / molar
@@ -91,8 +101,8 @@ class Eucalyptus(Law):
             def power(order: float) -> Expr:
                 return hydroxide * square ** ((order - 1) / 2)
 
-            early = smooth_step(lignin - v.bulk_lignin, 0.001)
-            unfinished = smooth_step(lignin - v.residual_lignin, 0.0005)
+            early = smooth_step(lignin - v.bulk_lignin, v.switch_width)
+            unfinished = smooth_step(lignin - v.residual_lignin, half_width)
             initial = early * k_initial
             bulk = (1 - early) * unfinished * (k_hydroxide * hydroxide + k_sulfide * power(0.5))
             residual = (1 - unfinished) * k_residual * power(0.7)
