@@ -14,6 +14,7 @@ from kraftsim.reports.document import Amount
 from kraftsim.reports.layered import Link, Node, arrange
 from kraftsim.reports.tables import amount_text
 
+_COLOURED = ("liquor", "solids", "gas", "smelt")
 _WIDEST = 1400.0
 _GAP, _MARGIN, _LINE = 15.0, 8.0, 13.0
 # Generous mean widths of a character, px, in a unit's name and in the small type.
@@ -47,6 +48,8 @@ class Picture:
     boxes: list[Label]
     labels: list[Label]
     arrows: list[Arrow]
+    #: The kinds of stream that have no colour of their own.
+    others: str
 
     def kinds(self) -> list[str]:
         return list(dict.fromkeys(arrow.kind for arrow in self.arrows))
@@ -90,6 +93,7 @@ class _Drawing:
         self.sideways = sideways
         self.texts: dict[Node, tuple[list[str], str, str]] = {}
         units = layout["units"]
+        self.others = ", ".join(sorted({stream["kind"] for stream in layout["streams"]} - set(_COLOURED)))
         fed = {
             _owner(link["target"], units) for link in layout["streams"] + layout["signals"] if link["target"]
         }
@@ -101,7 +105,7 @@ class _Drawing:
         most = max((stream["properties"]["mass flow"][0] or 0.0 for stream in layout["streams"]), default=0.0)
         for stream in layout["streams"]:
             lines, tip = _stream_texts(stream, system, narrow=sideways)
-            kind = stream["kind"] if stream["kind"] in ("liquor", "solids", "gas", "smelt") else "other"
+            kind = stream["kind"] if stream["kind"] in _COLOURED else "other"
             if not stream["target"]:
                 ends.append(Node())
             target = boxes[_owner(stream["target"], units)] if stream["target"] else ends[-1]
@@ -161,6 +165,7 @@ class _Drawing:
             [label for label in labels if label.kind.startswith("unit")],
             [label for label in labels if not label.kind.startswith("unit")],
             [Arrow(self._path(link), *self.texts[link.label][1:]) for link in self.links],
+            self.others,
         )
 
 

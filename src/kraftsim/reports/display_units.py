@@ -40,6 +40,7 @@ _SHOWN: dict[str, tuple[Ladder, Ladder]] = {
     "s": _both([("s", 1.0, 900.0), ("min", _MIN, 4 * _H), ("h", _H, 10 * _DAY), ("d", _DAY)]),
     "1/s": _both([("1/s", 1.0)]),
     "m": ([("mm", 1e-3, 0.2), ("m", 1.0)], [("in", _IN, 0.3), ("ft", _FT)]),
+    "1/m": ([("1/m", 1.0)], [("1/ft", 1 / _FT)]),
     "m^2": ([("cm^2", 1e-4, 0.05), ("m^2", 1.0)], [("in^2", _IN**2, 0.05), ("ft^2", _FT**2)]),
     "m^3": ([("L", 1e-3, 0.5), ("m^3", 1.0)], [("gal", _GAL, 0.5), ("ft^3", _FT**3)]),
     "m/s": ([("m/s", 1.0)], [("ft/s", _FT)]),
@@ -48,7 +49,7 @@ _SHOWN: dict[str, tuple[Ladder, Ladder]] = {
         [("L/h", 1e-3 / _H, 1e-4), ("m^3/h", 1 / _H)],
         [("gal/h", _GAL / _H, 1e-4), ("gal/min", _GAL / _MIN)],
     ),
-    "kg": ([("g", 1e-3, 0.5), ("kg", 1.0, 1e4), ("t", 1e3)], [("lb", _LB)]),
+    "kg": ([("g", 1e-3, 1.0), ("kg", 1.0, 1e4), ("t", 1e3)], [("lb", _LB)]),
     "kg/s": ([("g/s", 1e-3, 0.05), ("kg/s", 1.0)], [("lb/h", _LB / _H, 0.05), ("lb/min", _LB / _MIN)]),
     "kg/kg": _both([("%", 0.01)]),
     "kg/m^3": ([("g/L", 1.0)], [("lb/ft^3", _LB / _FT**3)]),
@@ -78,6 +79,7 @@ _SHOWN: dict[str, tuple[Ladder, Ladder]] = {
     "1;fraction": _both([("%", 0.01)]),
     "1;trace": _both([("ppm", 1e-6)]),
     "1/s;turns": _both([("rpm", 1 / _MIN)]),
+    "kg/m^3;density": ([("kg/m^3", 1.0)], [("lb/ft^3", _LB / _FT**3)]),
     "mol/m^3;alkali": ([("g/L as NaOH", 1 / _NAOH)], [("lb/ft^3 as NaOH", _LB / _FT**3 / _NAOH)]),
 }
 
@@ -85,11 +87,13 @@ _SHOWN: dict[str, tuple[Ladder, Ladder]] = {
 _FRACTIONS = (
     "CE sulfidity sulfidity_on_TTA on_AA yield efficiency conversion conversion_limit availability fraction "
     "content purity moisture retention dryness share level fill capture reduction margin free_lime approach "
-    "carbonate excess_air inerts solids porosity shell_loss rejects lignin carbohydrate CO2 H2O O2 N2 CaO CaCO3"
+    "carbonate excess_air inerts solids porosity shell_loss rejects lignin carbohydrate CO2 H2O O2 N2 CaO CaCO3 "
+    "extractives on_wood yield_profile tracer dregs"
 )
 _KINDS = (
     ("1", re.compile(r"(^|_)so2(_dry|_wet)?$", re.IGNORECASE), "trace"),
-    ("1", re.compile(rf"(^|_)({'|'.join(_FRACTIONS.split())})$"), "fraction"),
+    ("1", re.compile(rf"(^|_)({'|'.join(_FRACTIONS.split())})(_[a-z]+\d+)*$"), "fraction"),
+    ("kg/m^3", re.compile(r"density|water_content|packing"), "density"),
     ("1/s", re.compile(r"(^|_)speed$"), "turns"),
     ("mol/m^3", re.compile(r"(^|_)alkali(_|$)"), "alkali"),
 )

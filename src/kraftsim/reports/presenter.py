@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import io
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from rich.console import Console
 
 from kraftsim.core.errors import InputError, unknown_name
+from kraftsim.core.files import PathLike
 from kraftsim.core.system import matching
 from kraftsim.reports.display_units import check_system
 from kraftsim.reports.document import Chart, Document
@@ -36,6 +38,14 @@ def html(result: Any) -> str:
     from kraftsim.reports.page import fragment_of
 
     return fragment_of(document_of(result), "si")
+
+
+def report(result: Any, folder: PathLike, units: str = "si") -> Path:
+    """Write what `--out` writes, and return the page's path."""
+    from kraftsim.reports.folder import PAGE, write_report
+
+    write_report(document_of(result), Path(folder), units)
+    return Path(folder) / PAGE
 
 
 def _page_charts(result: Any, names: tuple[str, ...]) -> list[Chart]:

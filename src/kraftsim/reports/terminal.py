@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -17,7 +18,7 @@ from kraftsim.reports.tables import Grid, grid, printable
 
 REDIRECTED_WIDTH = 100
 _GAP = 2
-_NARROWEST_PROSE = 26
+_NARROWEST_PROSE = 22
 _LONGEST_NAME = 44
 
 
@@ -72,6 +73,10 @@ def _span(columns: list[_Column], least: bool) -> int:
     return sum((column.least if least else column.width) + _GAP for column in columns) - _GAP
 
 
+def _ends_in_prose(columns: list[_Column]) -> bool:
+    return any(column.prose for column in takewhile(lambda column: not column.numeric, reversed(columns)))
+
+
 def _parts(shown: Grid, width: int) -> tuple[list[list[_Column]], list[_Column]]:
     """Groups of columns that each fit the width, and the prose that goes under each row instead."""
     texts = shown.texts()
@@ -83,7 +88,7 @@ def _parts(shown: Grid, width: int) -> tuple[list[list[_Column]], list[_Column]]
     ]
     columns = [column for column in columns if any(column.cells)] or columns
     below: list[_Column] = []
-    while _span(columns, least=True) > width and len(columns) > 2 and columns[-1].prose:
+    while _span(columns, least=True) > width and _ends_in_prose(columns[2:]):
         below.insert(0, columns.pop())
     repeated = [column for column in columns[1:] if column.header == "Unit" and column is columns[-1]]
     groups = [columns[:1]]

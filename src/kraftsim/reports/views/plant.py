@@ -13,6 +13,7 @@ from kraftsim.reports.display_units import shown_unit
 from kraftsim.reports.document import Amount, Cell, Diagram, Heading, Item, Listing, Table
 from kraftsim.reports.views.values import Values
 
+_ROUNDING = 1e-9
 _PROVENANCE = {
     "published": "published",
     "calibrated": "calibrated (fitted to a source's figures)",
@@ -72,8 +73,13 @@ def flowsheet_section(result: Result) -> Iterator[Item]:
 
 def _audit_cells(row: AuditRow) -> list[Cell]:
     terms = [row["inflow"], row["outflow"], row["accumulation"]]
+    # In a closed vessel, all that accumulates is rounding error.
+    if not any(terms[:2]) and abs(row["imbalance"]) < _ROUNDING:
+        terms[2] = 0.0
     size = max(map(abs, terms))
-    amounts = [Amount(term if abs(term) > 1e-9 * size else 0.0, row["measure"], size=size) for term in terms]
+    amounts = [
+        Amount(term if abs(term) > _ROUNDING * size else 0.0, row["measure"], size=size) for term in terms
+    ]
     return [row["quantity"], *amounts, float(f"{row['imbalance']:.1e}")]
 
 

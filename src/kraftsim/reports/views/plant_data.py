@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,12 +10,12 @@ import pandas as pd
 
 from kraftsim.core.files import atomic_path
 from kraftsim.reports.document import Document, Table
+from kraftsim.reports.sheets import as_text
 
 if TYPE_CHECKING:
     from kraftsim.plantdata.reader import PlantData
 
 _CELLS_SHOWN = 40
-_FORMULA = re.compile(r"[=@+-](?![\d.,]*$)")
 
 
 def _period(data: PlantData) -> str:
@@ -85,12 +84,7 @@ def _with_units(data: PlantData) -> pd.DataFrame:
     return frame.reset_index(names=heading, allow_duplicates=True)
 
 
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{cell}" if _FORMULA.match(cell) else cell
-
-
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    texts = {name: table[name].map(_as_text) for name, kind in table.dtypes.items() if kind.kind == "O"}
+    texts = {name: table[name].map(as_text) for name, kind in table.dtypes.items() if kind.kind == "O"}
     with atomic_path(path) as temporary:
-        table.assign(**texts).rename(columns=_as_text).to_csv(temporary, index=False, encoding="utf-8-sig")
+        table.assign(**texts).rename(columns=as_text).to_csv(temporary, index=False, encoding="utf-8-sig")

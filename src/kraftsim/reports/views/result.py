@@ -10,23 +10,45 @@ from kraftsim.core.errors import unknown_name
 from kraftsim.core.result import Result
 from kraftsim.core.system import matching
 from kraftsim.reports.display_units import largest
-from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Heading, Item, Later, Sheet, Table
+from kraftsim.reports.document import (
+    Amount,
+    Axis,
+    Cell,
+    Chart,
+    Document,
+    Heading,
+    Item,
+    Later,
+    Listing,
+    Sheet,
+    Table,
+)
 from kraftsim.reports.views.plant import plant_sections
 from kraftsim.reports.views.trends import bar_charts, profile_chart, trend_charts
 from kraftsim.reports.views.values import Values, feeds_last, value_tables
 
 _SHOWN_TIMES = 13
+_ROUND_STEPS = [n * size for size in (1, 60, 3600, 86400) for n in (1, 2, 5, 10, 20, 30, 40)]
 _SHOWN_TRENDS = 5
 _MOST_CHARTS = 24
 _MOST_PANELS = 8
-# A saved result with more numbers than this is compressed.
-_LARGE = 1_000_000
 
 
 def _trending(result: Result) -> list[str]:
     """The main names that move, inputs first."""
     names = Values(result).moving(feeds_last(result, result.details.headline))
     return sorted(names, key=lambda name: not result.info[name].settable)
+
+
+def _round_times(times: np.ndarray) -> np.ndarray:
+    """About a dozen rows, evenly spaced, and at round times where the run reports those."""
+    span = times[-1] - times[0]
+    steps = (step for step in _ROUND_STEPS if span / (_SHOWN_TIMES + 4) <= step <= span / 6)
+    for wanted in (np.arange(times[0], times[-1], step) for step in steps):
+        rows = np.searchsorted(times, wanted - 1e-9 * span)
+        if np.allclose(times[rows], wanted, rtol=0, atol=1e-9 * span):
+            return np.unique([*rows, len(times) - 1])
+    return np.unique(np.abs(times - np.linspace(times[0], times[-1], _SHOWN_TIMES)[:, None]).argmin(axis=1))
 
 
 def _trend_table(result: Result, times: np.ndarray) -> list[Table]:
@@ -37,7 +59,7 @@ def _trend_table(result: Result, times: np.ndarray) -> list[Table]:
     swing = {name: np.ptp(values.array(name)) / largest(values.array(name)) for name in outputs.values()}
     chosen = sorted(swing, key=lambda name: swing[name] < 2e-3)[: _SHOWN_TRENDS - len(inputs)]
     names = inputs + [name for name in swing if name in chosen]
-    shown = np.unique(np.abs(times - np.linspace(times[0], times[-1], _SHOWN_TIMES)[:, None]).argmin(axis=1))
+    shown = _round_times(times)
     rows = [[Amount(times[row], "s"), *(values.amount(name, row) for name in names)] for row in shown]
     return [Table("Through the run", ["time", *names], rows, folded=True)] if names else []
 
@@ -55,13 +77,16 @@ def result_sections(result: Result) -> Iterator[Item]:
         trends = trend_charts(result, _trending(result) or result.details.headline[:4])
     sections = {
         "Trends": trends,
-        "Profiles": [profile_chart(result, family) for family in result.profiles()[:_MOST_CHARTS]],
+        "Profiles": [profile_chart(result, family) for family in result.profiles()],
         "Causticizing": _efficiency_charts(result),
     }
     for title, drawn in sections.items():
         if drawn:
             yield Heading(title)
             yield from drawn[:_MOST_CHARTS]
+        if len(drawn) > _MOST_CHARTS:
+            rest = "\n".join(chart.title for chart in drawn[_MOST_CHARTS:])
+            yield Listing(f"{len(drawn) - _MOST_CHARTS} more are not drawn; the CSV files have them", rest)
     yield from plant_sections(result)
 
 
@@ -126,7 +151,6 @@ def document(result: Result) -> Document:
     answer += value_tables(result, names, "Result" if times is None else "At the end of the run")
     if times is not None:
         answer += _trend_table(result, times)
-    numbers = len(result.varying()) * (1 if times is None else len(times))
     return Document(
         title=details.title or "Result",
         summary=_summary(result),
@@ -134,5 +158,5 @@ def document(result: Result) -> Document:
         warnings=result.warnings,
         details=Later(lambda: result_sections(result)),
         sheets=Later(lambda: result_sheets(result)),
-        files={"result.json.gz" if numbers > _LARGE else "result.json": result.save},
+        files={"result.json": result.save},
     )

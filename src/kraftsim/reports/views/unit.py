@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Literal, get_args, get_origin
 
 from kraftsim.core.declarations import Choice, Input, Option, Parameter, Range, State, Variable
+from kraftsim.core.errors import InputError
 from kraftsim.core.streams import Port
 from kraftsim.core.unit import Unit
+from kraftsim.reports.display_units import shown_unit
 from kraftsim.reports.document import Amount, Cell, Document, Table
 
 
@@ -22,16 +25,49 @@ def catalogue(types: Mapping[str, type[Unit]]) -> Document:
     return Document("Unit types", answer=[table])
 
 
-def _range(declared: Parameter | Variable) -> list[Cell]:
+def _range(name: str, declared: Parameter | Variable, size: float | None = None) -> list[Cell]:
     """The valid range where there is one, and otherwise what is possible."""
     possible: Range = declared.bounds if isinstance(declared, Parameter) else (declared.lower, declared.upper)
     ends = [bound if valid is None else valid for valid, bound in zip(declared.valid, possible, strict=True)]
-    return [None if end is None or math.isinf(end) else Amount(end, declared.unit) for end in ends]
+    unit = shown_unit(name, declared.unit)
+    return [Amount(math.nan if end is None or math.isinf(end) else end, unit, size=size) for end in ends]
 
 
 def _default(option: Option) -> str:
-    text = str(option.default)
+    """As a case file would write it."""
+    default = option.default
+    if isinstance(default, bool) or default is None:
+        return str(default).lower()
+    text = str(list(default) if isinstance(default, tuple) else default)
     return text if len(text) <= 40 else "(see the manual)"
+
+
+def _parameters(title: str, unit: Unit, names: Iterable[str]) -> Table:
+    rows: list[list[Cell]] = []
+    for name in names:
+        declared = unit.declared(Parameter)[name]
+        default = Amount(unit.values.get(name, math.nan), shown_unit(name, declared.unit))
+        origin = ": ".join(filter(None, unit.origin(name)))
+        rows.append([name, default, *_range(name, declared, default.value or None), declared.meaning, origin])
+    return Table(title, ["Name", "Default", "From", "To", "Meaning", "Provenance"], rows)
+
+
+def _alternatives(unit: Unit) -> Iterator[Table]:
+    """The parameters that each other choice of an option brings, or gives another default."""
+    usual = unit.declared(Parameter)
+    for key, option in unit.declared(Option).items():
+        literal = get_args(option.kind) if get_origin(option.kind) is Literal else ()
+        for choice in option.laws if isinstance(option, Choice) else literal:
+            try:
+                other = unit.with_values({key: choice}, type(unit).__name__)
+            except InputError:  # This choice needs another option as well.
+                continue
+            names = [
+                n
+                for n in other.declared(Parameter)
+                if n not in usual or other.values.get(n) != unit.values.get(n)
+            ]
+            yield _parameters(f'With {key} = "{choice}"', other, names)
 
 
 def document(unit: Unit) -> Document:
@@ -42,25 +78,21 @@ def document(unit: Unit) -> Document:
         [name, _default(o), o.meaning + (f": {', '.join(o.laws)}" if isinstance(o, Choice) else "")]
         for name, o in unit.declared(Option).items()
     ]
-    given: dict[bool, list[list[Cell]]] = {True: [], False: []}
-    for name, p in unit.declared(Parameter).items():
-        origin = ": ".join(filter(None, unit.origin(name)))
-        default = Amount(unit.values.get(name, math.nan), p.unit)
-        given[isinstance(p, Input)].append([name, default, *_range(p), p.meaning, origin])
+    given = unit.declared(Parameter)
     variables: list[list[Cell]] = [
         [
             name + "[...]" * (v.over is not None),
-            *(end or Amount(math.nan, v.unit) for end in _range(v)),
+            *_range(name, v),
             v.meaning + " (state)" * isinstance(v, State),
         ]
         for name, v in unit.declared(Variable).items()
     ]
-    headers = ["Name", "Default", "From", "To", "Meaning", "Provenance"]
     tables = [
         Table("Ports", ["Name", "Side", "Carries", "Meaning"], ports),
         Table("Options", ["Name", "Default", "Meaning"], options),
-        Table("Inputs", headers, given[True]),
-        Table("Parameters", headers, given[False]),
+        _parameters("Inputs", unit, [name for name in given if isinstance(given[name], Input)]),
+        _parameters("Parameters", unit, [name for name in given if not isinstance(given[name], Input)]),
+        *_alternatives(unit),
         Table("Variables", ["Name", "From", "To", "Meaning"], variables),
     ]
     return Document(type(unit).__name__, [_summary(type(unit))], [table for table in tables if table.rows])

@@ -15,7 +15,6 @@ from kraftsim.reports.document import Amount, Cell, Table
 # or a flow below this share of the plant's largest is shown as zero.
 _TRACE = 1e-7
 _EXTENSIVE = ("kg", "kg/s", "mol", "mol/s", "m^3/s", "W", "kg/m^3", "mol/m^3")
-_LEAST_FRACTION = 1e-10
 _MOVEMENT = 1e-5
 
 
@@ -32,7 +31,7 @@ class Values:
     def floor(self, unit: str | None) -> float:
         if unit is None:
             return 0.0
-        return _LEAST_FRACTION if unit == "1;fraction" else self._floors.get(plain_unit(unit), 0.0)
+        return _TRACE if unit == "1;fraction" else self._floors.get(plain_unit(unit), 0.0)
 
     def unit(self, name: str) -> str | None:
         return shown_unit(name, self.result.info[name].unit)
