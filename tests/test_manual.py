@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from kraftsim.core.workspace import copy_workspace
+from kraftsim.reports import manual
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -48,3 +49,7 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
+
+
+def test_the_generated_tables_are_current():
+    assert manual.stale_pages(ROOT / "docs") == {}, "run: python -m kraftsim.reports.manual docs"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import kraftsim as ks
-from kraftsim.flowsheets.solar_lime_cycle import solar_lime_cycle
+from kraftsim.flowsheets import solar_lime_cycle
 from kraftsim.models.feeds import LiquorFeed
 from kraftsim.models.mud_preparation import MudDryer, Preheater, TubeLoading
 from kraftsim.testing import UnitChecks

@@ -16,6 +16,21 @@ from pyomo.network.plugins.expand_arcs import ExpandArcs
 _PROBES = (0.0013, 0.0719, 0.1931, 0.3137, 0.4271, 0.5573, 0.6829, 0.8111, 0.9377)
 
 
+def _extend_parameters(components: list[Any]) -> None:
+    """Pyomo leaves the rules of Params out when it extends a model. One that reads a table fails here."""
+    for param in components:
+        if (
+            param.ctype is pyo.Param
+            and param.mutable
+            and param._rule is not None
+            and param.index_set().isfinite()
+        ):
+            with contextlib.suppress(Exception):
+                for index in param.index_set():
+                    if index not in param._data or param._data[index]._value is pyo.Param.NoValue:
+                        param[index] = param._rule(param.parent_block(), index)
+
+
 def _extended_copy(model: Any, time: Any) -> Any:
     """Rules often close over the model itself, so they must run on it. It is put back as it was."""
     first, span = time.first(), time.last() - time.first()
@@ -29,6 +44,7 @@ def _extended_copy(model: Any, time: Any) -> Any:
         time.set_changed(True)
         with LoggingIntercept(None, "pyomo", logging.CRITICAL):
             expand_components(model)
+        _extend_parameters(components)
         return model.clone()
     finally:
         for t in added:
