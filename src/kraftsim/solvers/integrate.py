@@ -77,13 +77,13 @@ def _stretch(
         found = solver.run(point, stops - now, slopes, *tolerances)
         if found is None:
             failures, reach = failures + 1, (stops[-1] - now) / 4
-            if failures > accuracy.retries or reach < 1e-13 * max(now, 1e-6 * elapsed[0]):
+            if failures > accuracy.retries or reach < 1e-8 * max(now, 1e-11 * elapsed[0]):
                 raise _failure(dynamics, point, sizes)
             continue
         rows[done : done + count] = found[:count]
         point = np.concatenate([found[-1], point[nw:]])
         point[moving] += np.append(slopes, 1.0) * (stops[-1] - now)
-        done, now, reach = done + count, stops[-1], 2 * reach
+        done, now, reach = done + count, stops[-1], 1.25 * reach
     return rows
 
 

@@ -73,7 +73,7 @@ class Sundials:
         scale: Array,
         rtol: float,
         atol: float,
-        patience: int = 50_000,
+        patience: int = 10_000,
     ) -> Array | None:
         """A row of unknowns for each time `elapsed` since a consistent point; None if the run fails.
 
