@@ -56,12 +56,12 @@ def test_names_that_look_like_markup_stay_text(awkward, awkward_names, opened, t
     for place in (
         ".summary",
         ".legendtext",
-        ".xtick text",
+        ".ytick text",
         ".tables td:first-child",
         "g.unit text:first-of-type",
     ):
         assert page.locator(place).all_text_contents() == awkward_names
-    assert page.locator(".xtitle").text_content() == awkward_names[1]
+    assert page.locator(".ytitle").text_content() == awkward_names[1]
 
 
 def test_a_month_of_minutes_stays_small_and_keeps_its_peak(opened, tmp_path):

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import kraftsim as ks
-from kraftsim.reports.decimation import kept_points
+from kraftsim.reports.charts import plot_of
+from kraftsim.reports.decimation import kept_points, kept_scatter
+from kraftsim.reports.document import Axis, Chart, Trace
 from kraftsim.reports.page import fragment_of
 from kraftsim.reports.views.causticizing import efficiency_charts
 
@@ -74,3 +76,23 @@ def test_no_curve_is_drawn_for_a_law_of_the_users_own(root):
 def test_a_notebook_gets_tables_and_no_script(steady, awkward):
     assert f"{steady['causticizer3.CE']:.5g}</td>" in steady._repr_html_()
     assert "<script" not in fragment_of(awkward, "si")
+
+
+def test_a_thinned_cloud_keeps_its_outlier_and_about_its_spread():
+    values = np.random.default_rng(0).normal(size=43_200)
+    values[777] = 6.0
+    kept = kept_scatter(3000, values)
+    assert len(kept) <= 3000
+    assert 777 in kept
+    assert np.mean(np.abs(values[kept]) < 1) == pytest.approx(0.68, abs=0.1)
+
+
+def test_a_band_can_stand_alone_and_many_bars_lie_down():
+    band = Trace("range", [0, 1], [300, 310], "band", ([299, 309], [301, 311]))
+    lower, upper = plot_of(Chart("", Axis("x"), Axis("T", "K"), [band]), "mill").data
+    assert [*lower["y"], *upper["y"]] == pytest.approx([25.85, 35.85, 27.85, 37.85])
+    assert (upper["name"], upper["showlegend"]) == ("range", True)
+    plot = plot_of(
+        Chart("", Axis("name"), Axis("T", "K"), [Trace("T", list("abcde"), range(5), "bars")]), "si"
+    )
+    assert (list(plot.data[0]["y"]), plot.xaxis["title"]["text"]) == (list("abcde"), "T [K]")

@@ -4,7 +4,7 @@ from kraftsim.core.declarations import Parameter, Variable
 from kraftsim.core.errors import InputError
 from kraftsim.core.quantities import split_basis, to_si
 from kraftsim.reports.display_units import _SHOWN, display_unit, shown_unit
-from kraftsim.reports.document import Amount, Table
+from kraftsim.reports.document import Amount, Phrase, Table
 from kraftsim.reports.manual import shipped_types
 from kraftsim.reports.tables import amount_text, grid
 
@@ -62,3 +62,8 @@ def test_a_row_shares_its_unit_and_an_error_takes_no_offset():
 def test_an_unknown_system_is_refused():
     with pytest.raises(InputError, match="Did you mean 'si'"):
         display_unit("K", "SI")
+
+
+def test_amounts_inside_a_phrase_follow_the_system():
+    phrase = Phrase(["gains ", Amount(1.0, "K", difference=True), " at ", Amount(373.15, "K")])
+    assert grid(Table("", ["Limit"], [[phrase]]), "us").rows == [["gains 1.8 °F at 212 °F"]]

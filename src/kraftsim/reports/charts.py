@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kraftsim.reports.decimation import kept_points
+from kraftsim.reports.decimation import kept_points, kept_scatter
 from kraftsim.reports.display_units import DisplayUnit, display_unit, largest
 from kraftsim.reports.document import Axis, Chart, Trace
 from kraftsim.reports.tables import printable
@@ -18,6 +18,8 @@ from kraftsim.reports.tables import printable
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#7b4fa3")
 MOST_LINE_POINTS = 10_000
 _MOST_MARKERS = 3000
+# More bars than this lie on their side, where their names can be read.
+_UPRIGHT_BARS = 4
 # A trend that moves less than this share of its size is drawn flat, not as magnified rounding error.
 _FLAT = 1e-7
 
@@ -115,12 +117,14 @@ def plot_of(chart: Chart, system: str, most_points: int = MOST_LINE_POINTS) -> P
             present = ~np.isnan(series[0])
             x, series = x[present], [values[present] for values in series]
         limit = min(most_points, _MOST_MARKERS) if trace.style in ("points", "bars") else most_points
-        kept = kept_points(limit, *series)
+        kept = (kept_scatter if trace.style == "points" else kept_points)(limit, *series)
         thinned |= len(kept) < len(x)
         x, (y, *edges) = x[kept], [values[kept] for values in series]
         look, group = _look(trace, colour, len(x)), {"legendgroup": str(i)}
         if edges and "line" in look:
             bands += [edge | group for edge in _band(x, edges, look, colour)]
+            if trace.style == "band":
+                bands[-1] |= {"name": literal(trace.name), "showlegend": True}
         elif edges:
             look["error_y"] = {
                 "array": edges[1] - y,
@@ -128,13 +132,22 @@ def plot_of(chart: Chart, system: str, most_points: int = MOST_LINE_POINTS) -> P
                 "thickness": 1,
                 "color": colour,
             }
-        data.append(look | group | {"name": literal(trace.name), "x": x, "y": y})
+        if trace.style != "band":
+            data.append(look | group | {"name": literal(trace.name), "x": x, "y": y})
     values = np.concatenate([trace["y"] for trace in bands + data] or [np.zeros(0)])
     values = values[np.isfinite(values)]
     has_bars = any(trace.style == "bars" for trace in chart.traces)
     if len(values) and not has_bars and np.ptp(values) <= _FLAT * largest(values):
         margin = 0.01 * abs(values[0]) or 1.0
         yaxis["range"] = [float(values[0] - margin), float(values[0] + margin)]
+    if (
+        data
+        and all(trace["type"] == "bar" for trace in data)
+        and xaxis.get("type") == "category"
+        and len(data[0]["x"]) > _UPRIGHT_BARS
+    ):
+        lying = [trace | {"x": trace["y"], "y": trace["x"], "orientation": "h"} for trace in data]
+        return Plot(lying, yaxis, xaxis | {"autorange": "reversed", "dtick": 1}, thinned)
     return Plot(bands + data, xaxis, yaxis, thinned)
 
 
@@ -143,6 +156,7 @@ def base_layout() -> dict[str, Any]:
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2733"},
         "plot_bgcolor": "white",
         "paper_bgcolor": "white",
+        "bargap": 0.45,
         "hoverlabel": {"namelength": -1},
     }
 
@@ -165,7 +179,9 @@ def figure_of(charts: Sequence[Chart], system: str) -> Any:
             first = clocks.setdefault(plot.xaxis["title"]["text"], f"x{suffix}")
             figure.update_xaxes(matches=None if first == f"x{suffix}" else first, row=row, col=1)
         top = figure.layout[f"yaxis{suffix}"].domain[1]
-        figure.update_layout({f"legend{suffix}": {"y": top, "yanchor": "top", "tracegroupgap": 0}})
+        figure.update_layout(
+            {f"legend{suffix}": {"y": top, "yanchor": "top", "tracegroupgap": 0, "traceorder": "normal"}}
+        )
     figure.update_annotations(font_size=14)
     return figure.update_layout(base_layout(), height=height, showlegend=True, margin={"t": 50, "b": 50})
 

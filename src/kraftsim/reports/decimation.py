@@ -6,6 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def kept_scatter(limit: int, *series: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The peaks and an even sample. Peaks alone would draw a cloud of points as its two edges."""
+    count = len(series[0])
+    if count <= limit:
+        return np.arange(count)
+    sample = np.linspace(0, count - 1, limit - limit // 10).astype(np.intp)
+    return np.union1d(sample, kept_points(limit // 10, *series))
+
+
 def kept_points(limit: int, *series: NDArray[np.float64]) -> NDArray[np.intp]:
     """At most `limit` indices, in order: both ends, and each stretch's highest, lowest and first missing value."""
     count = len(series[0])

@@ -46,7 +46,14 @@ class Amount:
     size: float | None = None
 
 
-Cell = str | float | Amount | None
+@dataclass(frozen=True)
+class Phrase:
+    """Words and amounts that make one cell, joined as they stand."""
+
+    parts: Sequence[str | Amount]
+
+
+Cell = str | float | Amount | Phrase | None
 
 
 @dataclass(frozen=True)
@@ -71,12 +78,15 @@ class Axis:
 
 @dataclass(frozen=True)
 class Trace:
-    """`band` is the lower and the upper edge of a shaded range. Bars take names as `x`."""
+    """`band` is the lower and the upper edge of a shaded range, and the style "band" draws that alone.
+
+    Bars take names as `x`.
+    """
 
     name: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "dashed", "steps", "points", "bars"] = "line"
+    style: Literal["line", "dashed", "steps", "points", "bars", "band"] = "line"
     band: tuple[ArrayLike, ArrayLike] | None = None
 
 

@@ -76,11 +76,19 @@ def _chart(chart: Chart, system: str, most_points: int) -> dict[str, Any]:
     named = len(chart.traces) > 1 or any(
         trace.name not in chart.title + chart.y.label for trace in chart.traces
     )
+    dense = any(trace.style == "points" and np.size(trace.y) > 300 for trace in chart.traces)
     layout = base_layout() | {
         "xaxis": plot.xaxis,
         "yaxis": plot.yaxis,
         "showlegend": named,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.02,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+            "itemsizing": "constant" if dense else "trace",
+        },
         "margin": {"l": 60, "r": 12, "t": 28, "b": 44},
     }
     clock = plot.xaxis["title"]["text"] if is_trend(chart) else None
@@ -88,6 +96,7 @@ def _chart(chart: Chart, system: str, most_points: int) -> dict[str, Any]:
     return {
         "kind": "chart",
         "title": chart.title,
+        "bars": max((len(trace["y"]) for trace in plot.data if "orientation" in trace), default=0),
         "note": chart.note + thinned,
         "figure": {"data": [_packed(trace) for trace in plot.data], "layout": layout, "clock": clock},
     }

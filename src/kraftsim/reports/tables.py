@@ -7,10 +7,10 @@ import numbers
 import re
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kraftsim.reports.display_units import DisplayUnit, check_system, display_unit
-from kraftsim.reports.document import Amount, Cell, Table
+from kraftsim.reports.document import Amount, Cell, Phrase, Table
 
 Shown = str | float | None
 
@@ -84,9 +84,16 @@ def _shown(cell: Cell, unit: DisplayUnit) -> Shown:
     return None if cell is None else str(cell)
 
 
+def _worded(cell: Cell, system: str) -> Cell:
+    if not isinstance(cell, Phrase):
+        return cell
+    return "".join(part if isinstance(part, str) else amount_text(part, system, 4) for part in cell.parts)
+
+
 def grid(table: Table, system: str) -> Grid:
     """The table with each unit in its column's header, in a column of units, or beside its number."""
     check_system(system)
+    table = replace(table, rows=[[_worded(cell, system) for cell in row] for row in table.rows])
     headers = [printable(header) for header in table.headers]
     columns = [[row[i] for row in table.rows] for i in range(len(headers))]
     by_row = all(_share_a_unit(row) for row in table.rows)
