@@ -6,8 +6,10 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import Field
 
 from kraftsim.cases.case import Case
@@ -103,6 +105,14 @@ def _located(case: Case, names: list[str], *keys: str) -> Iterator[None]:
         raise case.source.error(str(error), *keys, *sorted(found, key=found.__getitem__)[:1]) from None
 
 
+def _overridden(case: Case, name: str) -> bool:
+    return any(matching(pattern, [name]) for pattern in case.overrides)
+
+
+def _without_overridden(case: Case, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.drop(columns=[name for name in frame if _overridden(case, name)])
+
+
 def _estimates(case: Case, table: dict[str, Any]) -> dict[str, Estimate]:
     """A parameter that the caller set starts from that value."""
     estimates = {}
@@ -111,8 +121,7 @@ def _estimates(case: Case, table: dict[str, Any]) -> dict[str, Estimate]:
             case.source, item if isinstance(item, dict) else {"start": item}, _Estimate, "fit", name
         )
         values = {key: _as_text(value) for key, value in given.model_dump().items()}
-        known = list(case.system.parameters())
-        if {*matching(name, known)} & {own for pattern in case.overrides for own in matching(pattern, known)}:
+        if any(_overridden(case, own) for own in matching(name, case.system.parameters())):
             values["start"] = None
         estimates[name] = Estimate(**values)
     return estimates
@@ -130,19 +139,21 @@ def _row(system: System, row: dict[str, Any]) -> dict[str, float]:
 
 
 def _experiment(case: Case, given: _Experiment) -> Experiment:
-    import pandas as pd
-
-    settings = flattened(given.set)
+    settings = {name: value for name, value in flattened(given.set).items() if not _overridden(case, name)}
     keys = ("fit", "experiments", *filter(None, [given.name]))
     with _located(case, list(settings), *keys):
         system = case.system.with_values(settings, bare=False)
     sources: list[Any] = []
     for spec in [given.data] if isinstance(given.data, dict) else given.data or []:
         with case.source.located(*keys, str(spec.get("file", "data"))):
-            sources.append(load_table(spec, system.info, case.folder))
-        case.files[sources[-1].path.as_posix()] = sources[-1].sha256
+            table = load_table(spec, system.info, case.folder)
+        sources.append(
+            replace(table, records=[_without_overridden(case, record) for record in table.records])
+        )
+        case.files[table.path.as_posix()] = table.sha256
     with _located(case, [name for row in given.rows for name in flattened(row)], *keys):
-        sources += [pd.DataFrame([_row(system, row) for row in given.rows])] * bool(given.rows)
+        if given.rows:
+            sources.append(_without_overridden(case, pd.DataFrame([_row(system, row) for row in given.rows])))
         if not sources:
             raise InputError('an experiment needs data = { file = "export.csv" }, or rows of readings.')
         return Experiment(

@@ -220,7 +220,7 @@ def fit(
             )
 
     values = _shared_values(loaded.datasets, problem.unknowns, best.estimates)
-    known = [*values, *outputs.index]
+    known, origins = [*values, *outputs.index], system.origins()
     return Fit(
         title=system.title or "Fit",
         parameters=estimates,
@@ -251,6 +251,11 @@ def fit(
             "seed": int(seed),
             "starts": len(optima),
             "files": loaded.files,
+            "given": {
+                name: [value, system.info[name].unit, *origins[name]]
+                for name, value in system.parameters().items()
+                if name not in values and not all(name in own.conditions for own in loaded.datasets)
+            },
             "experiments": {
                 own.name: None if own.origin is None else own.origin.isoformat() for own in loaded.datasets
             },

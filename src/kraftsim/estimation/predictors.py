@@ -122,7 +122,7 @@ class SteadyPoints(Predictor):
         dae, self.systems = self.dae, systems
         self._explicit = not dae.nw and not self.system.freed
         self.accuracy = _ROUNDING if self._explicit else _NEWTON
-        self.effort = len(systems) * (0.02 if self._explicit else 2.0 + dae.nw)
+        self.effort = len(systems) * (0.02 if self._explicit else 10.0 + 3 * dae.nw)
         #: A row of [p, t] for each point, before the unknowns act.
         self.given = np.array([[*dae.vector(system.parameters()), system.start_time()] for system in systems])
         if aimed := [name for name in self.acting if name in self.system.targets]:

@@ -148,7 +148,7 @@ class Fit(Presentable):
             "warnings": self.warnings,
             "estimates": self.parameters.to_dict("index"),
         }
-        write_parameters(path, entries, about | self.record)
+        write_parameters(path, entries, about | {k: v for k, v in self.record.items() if k != "given"})
 
     def save(self, path: PathLike) -> None:
         """Write the whole fit as JSON (compressed if the name ends in .gz), for `load_fit` to open."""

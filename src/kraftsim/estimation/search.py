@@ -147,6 +147,13 @@ def refuse_unresponsive(problem: Problem, seed: int) -> None:
         )
 
 
+def _far(problem: Problem, estimates: Array) -> bool:
+    """Whether any estimate has ended more than a factor of ten from its start."""
+    given = problem.start != 0
+    ratios = estimates[given] / problem.start[given]
+    return bool(((ratios < 0.1) | (ratios > 10)).any())
+
+
 def _doubtful(fitter: Fitter, found: Optimum | None) -> bool:
     """Whether a better optimum is likely enough to look for."""
     problem = fitter.problem
@@ -164,6 +171,9 @@ def _doubtful(fitter: Fitter, found: Optimum | None) -> bool:
     if (flat & (problem.biases == 0).all(axis=0) & (found.estimates != 0)).any():
         return True
     if not problem.light:
+        return False
+    # A unit's own values are a sound start, and its misfit to a plant is no sign of a local minimum.
+    if problem.datasets[0].system.formulation().declared and not _far(problem, found.estimates):
         return False
     weighted = objective.weights * objective.measured
     spread = sum(float(np.var(weighted[own]) * len(own)) for own in problem.series)

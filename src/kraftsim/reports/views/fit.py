@@ -10,11 +10,35 @@ import pandas as pd
 
 from kraftsim.estimation.dataset import FITTED, HELD_OUT
 from kraftsim.estimation.result import Fit
-from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Sheet, Table, Trace
+from kraftsim.reports.display_units import shown_unit
+from kraftsim.reports.document import (
+    Amount,
+    Axis,
+    Cell,
+    Chart,
+    Document,
+    Heading,
+    Item,
+    Later,
+    Sheet,
+    Table,
+    Trace,
+)
+from kraftsim.reports.views.plant import record_section
 
 _MOST_RECORDS = 12
 _MOST_ROWS = 200
-_ROWS_IN_TERMINAL = 12
+_ROWS_IN_TERMINAL, _MOST_CORRELATED = 12, 6
+
+
+def _unit(fit: Fit, name: str) -> str | None:
+    """The unit to show a measured variable or an estimate in."""
+    if name in fit.units:
+        return shown_unit(name, fit.units[name])
+    return shown_unit(
+        name.partition("@")[0].removeprefix("bias(").removesuffix(")"),
+        fit.parameters.loc[name, "unit"] or None,
+    )
 
 
 def _estimates(fit: Fit) -> Table:
@@ -25,7 +49,7 @@ def _estimates(fit: Fit) -> Table:
             headers |= {f"{kind}_lower": f"{kind.capitalize()} from", f"{kind}_upper": "to"}
     headers["start"] = "Start"
     rows: list[list[Cell]] = [
-        [name, *(Amount(row[key], row["unit"] or None, key == "std_error") for key in headers)]
+        [name, *(Amount(row[key], _unit(fit, name), key == "std_error", row["value"]) for key in headers)]
         for name, row in fit.parameters.iterrows()
     ]
     return Table("Estimates", ["Parameter", *headers.values()], rows)
@@ -43,7 +67,7 @@ def _restated(fit: Fit) -> list[Table]:
 def _errors(fit: Fit) -> list[Table]:
     def rows(count: str, keys: list[str]) -> list[list[Cell]]:
         return [
-            [name, int(row[count]), *(Amount(row[key], fit.units[name], True) for key in keys)]
+            [name, int(row[count]), *(Amount(row[key], _unit(fit, name), True) for key in keys)]
             for name, row in fit.outputs.iterrows()
             if row[count]
         ]
@@ -64,8 +88,8 @@ def _listed(fit: Fit, title: str, readings: pd.DataFrame) -> list[Table]:
             row.experiment,
             f"row {row.row:g}" if np.isnan(row.time) else f"{row.time:g} s",
             row.variable,
-            Amount(row.measured, fit.units[row.variable]),
-            Amount(row.model, fit.units[row.variable]),
+            Amount(row.measured, _unit(fit, row.variable)),
+            Amount(row.model, _unit(fit, row.variable)),
             "outlier" if row.outlier else row.role,
         ]
         for row in readings.head(_MOST_ROWS).itertuples()
@@ -98,7 +122,7 @@ def _band(name: str, table: pd.DataFrame, x: str, prefix: str, style: Any = "lin
 
 
 def _charts(fit: Fit, name: str, readings: pd.DataFrame) -> Iterator[Chart]:
-    unit, level = fit.units[name], f"{100 * fit.confidence:g} %"
+    unit, level = _unit(fit, name), f"{100 * fit.confidence:g} %"
     value, residual = Axis(name, unit), Axis("measured less model", unit, True)
     note = f"The inner band holds the model, and the outer one a new reading, with {level} confidence."
     records = list(readings[readings["time"].notna()].groupby("experiment", sort=False))
@@ -130,58 +154,73 @@ def _profiles(fit: Fit) -> Iterator[Chart]:
         values = curve["value"].to_numpy()
         limit = Trace(f"{100 * fit.confidence:g} % limit", [values.min(), values.max()], [1.0, 1.0], "dashed")
         axes = (
-            Axis(name, fit.parameters.loc[name, "unit"] or None),
+            Axis(name, _unit(fit, name)),
             Axis("rise in misfit, over that at the limit"),
         )
         yield Chart(f"Profile of {name}", *axes, [Trace("profile", values, curve["rise"].to_numpy()), limit])
 
 
-def _sheet(name: str, frame: pd.DataFrame) -> list[Sheet]:
-    return [Sheet(name, [(Axis(str(key)), column.to_numpy()) for key, column in frame.items()])] * bool(
-        len(frame)
-    )
+def _correlations(fit: Fit) -> Table:
+    matrix = fit.correlation.round(4)
+    rows = [[name, *row] for name, row in zip(matrix.index, matrix.to_numpy().tolist(), strict=True)]
+    return Table("Correlations", ["", *matrix.columns], rows, shaded=True)
 
 
-def document(fit: Fit) -> Document:
-    readings, correlation = fit.readings, fit.correlation
-    count, several = int(fit.outputs["readings"].sum()), len(fit.parameters) > 1
-    rows = [
-        [name, *row] for name, row in zip(correlation.index, correlation.to_numpy().tolist(), strict=True)
-    ]
-    correlations = [Table("Correlations", ["", *correlation.columns], rows, shaded=True)] * several
-    few = len(readings) <= _ROWS_IN_TERMINAL
-    details: list[Any] = [
-        c for name, own in readings.groupby("variable", sort=False) for c in _charts(fit, name, own)
-    ]
-    details += [
-        *_profiles(fit),
-        *correlations * (len(rows) > 6),
-        *_listed(fit, "Outliers", readings[readings["outlier"]]),
-    ]
+def _details(fit: Fit) -> Iterator[Item]:
+    readings = fit.readings
+    yield Heading("Data against model")
+    for name, own in readings.groupby("variable", sort=False):
+        yield from _charts(fit, name, own)
+    if len(fit.profiles) or len(fit.parameters) > _MOST_CORRELATED:
+        yield Heading("Uncertainty")
+        yield from [_correlations(fit)] * (len(fit.parameters) > _MOST_CORRELATED)
+        yield from _profiles(fit)
+    if len(fit.set_aside) or readings["outlier"].any():
+        yield Heading("Data set aside")
+        yield from _listed(fit, "Outliers", readings[readings["outlier"]])
     if len(fit.set_aside):
         shown = fit.set_aside.head(_MOST_ROWS)
         note = f"The first {len(shown)} of {len(fit.set_aside)} cells." * (len(shown) < len(fit.set_aside))
-        details.append(Table("Data set aside", list(shown), shown.astype(str).to_numpy().tolist(), note))
-    units = readings["variable"].map(lambda name: fit.units[name] or "")
+        yield Table("Cells not used", list(shown), shown.astype(str).to_numpy().tolist(), note, folded=True)
+    given = [
+        [name, Amount(value, shown_unit(name, unit)), *origin]
+        for name, (value, unit, *origin) in fit.record["given"].items()
+    ]
+    yield Heading("Parameters")
+    yield Table("Not estimated", ["Parameter", "Value", "Provenance", "Source"], given, folded=True)
+    yield from record_section({"checksums": fit.record["files"]} | fit.record)
+
+
+def _sheets(fit: Fit) -> Iterator[Sheet]:
+    units = fit.readings["variable"].map(lambda name: fit.units[name] or "")
+    frames = {
+        "estimates": fit.parameters.reset_index().replace([np.inf, -np.inf], np.nan),
+        "readings": fit.readings.assign(unit=units),
+        "bootstrap": fit.resamples,
+        "set aside": fit.set_aside,
+    }
+    for name, frame in frames.items():
+        if len(frame):
+            yield Sheet(name, [(Axis(str(key)), column.to_numpy()) for key, column in frame.items()])
+
+
+def document(fit: Fit) -> Document:
+    count, estimates = int(fit.outputs["readings"].sum()), len(fit.parameters)
     return Document(
         title=fit.title,
         summary=[
-            f"{len(fit.parameters)} estimate{'s' * several} from {count} reading{'s' * (count > 1)}. "
+            f"{estimates} estimate{'s' * (estimates > 1)} from {count} reading{'s' * (count > 1)}. "
             f"Sum of squared errors {fit.sse:.6g} (SI), AIC {fit.aic:.1f}."
         ],
         answer=[
             _estimates(fit),
             *_restated(fit),
-            *correlations * (len(rows) <= 6),
+            *[_correlations(fit)] * (1 < estimates <= _MOST_CORRELATED),
             *_errors(fit),
-            *_listed(fit, "Data against model", readings) * few,
+            *(_listed(fit, "Readings", fit.readings) if len(fit.readings) <= _ROWS_IN_TERMINAL else ()),
         ],
         warnings=fit.warnings,
-        details=details,
-        sheets=[
-            *_sheet("readings", readings.assign(unit=units)),
-            *_sheet("bootstrap", fit.resamples),
-            *_sheet("set aside", fit.set_aside),
-        ],
+        details=Later(lambda: _details(fit)),
+        sheets=Later(lambda: _sheets(fit)),
         files={"fit.json": fit.save, "parameters.json": fit.save_parameters},
     )

@@ -3,22 +3,38 @@
 from __future__ import annotations
 
 from kraftsim.estimation.reconciliation import Reconciliation
-from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Table, Trace
+from kraftsim.reports.display_units import shown_unit
+from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Later, Table, Trace
+from kraftsim.reports.views.plant import plant_sections
 
 
 def document(found: Reconciliation) -> Document:
     info, sensors = found.result.info, found.sensors
     keys = ("measured", "error", "reconciled", "std_error")
     rows: list[list[Cell]] = [
-        [name, *(Amount(row[key], info[name].unit, "error" in key) for key in keys), round(row["test"], 2)]
+        [
+            name,
+            *(
+                Amount(row[key], shown_unit(name, info[name].unit), "error" in key, row["measured"])
+                for key in keys
+            ),
+            round(row["test"], 2),
+        ]
         for name, row in sensors.iterrows()
     ]
     freed: list[list[Cell]] = [
-        [name, Amount(row["value"], info[name].unit), Amount(row["std_error"], info[name].unit, True)]
+        [
+            name,
+            Amount(row["value"], shown_unit(name, info[name].unit)),
+            Amount(row["std_error"], shown_unit(name, info[name].unit), True),
+        ]
         for name, row in found.unmeasured.iterrows()
     ]
     note = "Test is the adjustment in its own standard deviations. It is blank where no other reading checks this one."
     tests = sensors["test"].dropna()
+    chart = Chart(
+        "Tests", Axis("sensor"), Axis("test"), [Trace("test", list(tests.index), tests.to_numpy(), "bars")]
+    )
     return Document(
         title=found.result.details.title or "Reconciliation",
         summary=[
@@ -32,8 +48,6 @@ def document(found: Reconciliation) -> Document:
             *[Table("Not measured", ["Input", "Value", "Standard error"], freed)] * bool(freed),
         ],
         warnings=found.warnings,
-        details=[
-            Chart("Tests", Axis("sensor"), Axis("test"), [Trace("test", list(tests.index), tests, "bars")])
-        ],
+        details=Later(lambda: [chart, *plant_sections(found.result)]),
         files={"result.json": found.result.save},
     )
