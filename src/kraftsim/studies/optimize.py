@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -17,7 +18,7 @@ from kraftsim.studies.dynamic_optimum import best_run
 from kraftsim.studies.optimum import Optimum
 from kraftsim.studies.problem import Decision, Study, read_study, whole_number
 from kraftsim.studies.program import Infeasible
-from kraftsim.studies.steady_optimum import best_batch, best_steady_state
+from kraftsim.studies.steady_optimum import best_by_trials, best_steady_state
 
 # A steady solve is cheap, so several starts are the default. A run gets spare ones only if its first fails.
 _STEADY_STARTS, _SPARE_STARTS, _MOST_STARTS = 4, 2, 10_000
@@ -59,7 +60,9 @@ def attempt(study: Study, guess: Mapping[str, float]) -> Optimum | SolveError:
     try:
         if study.duration is not None:
             return best_run(study, guess)
-        return best_steady_state(study, guess) if study.system.recipe() is None else best_batch(study, guess)
+        return (
+            best_steady_state(study, guess) if study.system.recipe() is None else best_by_trials(study, guess)
+        )
     except SolveError as error:
         return error
 
@@ -77,6 +80,9 @@ def solve_study(study: Study, starts: int | None = None, executor: Workers = Non
     )
     if starts is None and not steady and not isinstance(outcomes[0], Optimum | Infeasible):
         outcomes += map_tasks(attempt, study, guesses(study, 1 + _SPARE_STARTS)[1:], 1, label="Optimising")
+    if steady and not any(isinstance(outcome, Optimum | Infeasible) for outcome in outcomes):
+        with contextlib.suppress(SolveError):  # Slower, but it never leaves the steady states.
+            outcomes.append(best_by_trials(study, guesses(study, 1)[0]))
     optima = [outcome for outcome in outcomes if isinstance(outcome, Optimum)]
     if not optima:
         errors = [outcome for outcome in outcomes if isinstance(outcome, SolveError)]

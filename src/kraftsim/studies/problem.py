@@ -164,6 +164,13 @@ def _conduct(name: str, table: Mapping[str, Any], unit: str | None, bare: bool) 
             yield replace(limit, lower=-limit.upper)
 
 
+def _inside(limit: Limit, outer: Limit) -> Limit:
+    lower, upper = max(limit.lower, outer.lower), min(limit.upper, outer.upper)
+    if lower > upper + 1e-12 * abs(upper):  # Two units can round one value differently.
+        raise InputError(f"{limit.name}: the {limit.kind} value is outside its range. Widen the range.")
+    return replace(limit, lower=min(lower, upper), upper=upper)
+
+
 def _decision(system: System, name: str, given: Any, dynamic: bool, bare: bool) -> Decision:
     info = system.info[name]
     if not isinstance(given, Mapping):
@@ -185,6 +192,7 @@ def _decision(system: System, name: str, given: Any, dynamic: bool, bare: bool) 
     limit = _possible(
         system, _limit(name, "decision", (given.get("lower"), given.get("upper")), info.unit, bare)
     )
+    conduct = tuple(_inside(item, limit) if item.kind in ("initial", "final") else item for item in conduct)
     guess = to_si(given["guess"], info.unit, name, bare=bare) if "guess" in given else None
     return Decision(limit, shape, guess, conduct)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from kraftsim.core.errors import SolveError
 from kraftsim.core.result import Array
+from kraftsim.core.system import BUILD_LOCK
 from kraftsim.solvers.nlp import Nlp, NlpSolution
 from kraftsim.studies.objective import EXTREMES, Objective, Term
 from kraftsim.studies.optimum import Standing
@@ -20,7 +21,9 @@ from kraftsim.studies.problem import Decision, Limit, Study
 Rows = NDArray[np.int_]
 # Starts come from a simulation, so they are not to be pushed far from their bounds.
 _OPTIONS = {"bound_relax_factor": 1e-10, "bound_push": 1e-5, "bound_frac": 1e-5, "acceptable_tol": 1e-7}
-_CAUTIOUS = {"mu_strategy": "monotone", "mu_init": 1e-3, "max_iter": 1000}
+#: For units, whose smooth switches are so sharp that long first steps end in regions of huge curvature.
+GENTLE = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_mult_init_method": "mu-based"}
+_CAUTIOUS = {"mu_strategy": "monotone", "mu_init": 1e-2, "mumps_scaling": 77, "mumps_permuting_scaling": 7}
 # A scaled multiplier or violation below this is the barrier's own.
 _NEGLIGIBLE = 1e-6
 
@@ -38,6 +41,8 @@ class Block:
     value: Any
     rows: Rows
     scale: Array
+    #: The range of a decision.
+    range: Limit | None = None
 
     def at(self, found: NlpSolution) -> Array:
         return found.x[self.rows] * self.scale[:, np.newaxis]
@@ -45,13 +50,18 @@ class Block:
 
 @dataclass(frozen=True)
 class Hold:
-    """Where a limit is: on variables ("x") or on constraints ("g"). `elements` are those of a run's mesh."""
+    """Where a limit is: on variables ("x") or on constraints ("g").
+
+    In a run, each row of a variable's limit lies in one of the mesh's `elements`, and each row of a decision's
+    limit holds `between` two shares of the run.
+    """
 
     limit: Limit
     place: str
     rows: Rows
     scale: float
     elements: Rows | None = None
+    between: Array | None = None
 
     def values(self, found: NlpSolution) -> Array:
         return (found.x if self.place == "x" else found.constraints)[self.rows] * self.scale
@@ -72,6 +82,10 @@ class Program:
     solver: str
     options: Mapping[str, Any] = field(default_factory=dict)
     holds: list[Hold] = field(default_factory=list)
+    #: Callbacks, to which CasADi holds no reference of its own.
+    kept: list[Any] = field(default_factory=list)
+    #: A small addition to the scaled objective, which chooses among solutions that are equally good.
+    tie_break: Any = 0.0
 
     def __post_init__(self) -> None:
         self.start = np.zeros(0)
@@ -99,34 +113,58 @@ class Program:
         value = symbol * ca.repmat(ca.DM(scale), 1, columns) if count else symbol
         return Block(value, rows.reshape(columns, count).T, scale)
 
-    def bound(self, limit: Limit, block: Block, row: int, elements: Rows | None = None) -> None:
-        """Hold a row of variables within a limit."""
-        rows, scale = block.rows[row], float(block.scale[row])
+    def bound(
+        self,
+        limit: Limit,
+        rows: Rows,
+        scale: float,
+        elements: Rows | None = None,
+        between: Array | None = None,
+    ) -> None:
+        """Hold variables within a limit."""
         if np.isfinite(limit.lower):
             self.lower["x"][rows] = limit.lower / scale
         if np.isfinite(limit.upper):
             self.upper["x"][rows] = limit.upper / scale
-        self.holds.append(Hold(limit, "x", rows, scale, elements))
+        self.holds.append(Hold(limit, "x", rows, scale, elements, between))
 
-    def decide(self, decision: Decision, guess: Array, elements: Rows | None = None) -> Block:
+    def decide(self, decision: Decision, guess: Array, between: Array | None = None) -> Block:
         """A row of variables for the values of a decision."""
         span = decision.range.upper - decision.range.lower
         scale = size_of(guess) if np.abs(guess).max() > 1e-6 * span or np.isinf(span) else size_of(span)
         block = self.variables(guess[np.newaxis], min(scale, span) if span > 1e-6 * scale else scale)
-        self.bound(decision.range, block, 0, elements)
-        return block
+        rows, scale, inner = block.rows[0], float(block.scale[0]), np.ones(len(guess), dtype=bool)
+        for limit in (limit for limit in decision.conduct if limit.kind in ("initial", "final")):
+            k = 0 if limit.kind == "initial" else -1
+            if inner[k]:
+                self.bound(limit, rows[[k]], scale)
+            else:
+                self.hold(limit, block.value[k], guess)
+            inner[k] = False
+        if inner.any():
+            self.bound(
+                decision.range, rows[inner], scale, between=None if between is None else between[inner]
+            )
+        return replace(block, range=decision.range)
 
     def require(self, scaled: Any, lower: float = 0.0, upper: float = 0.0) -> Rows:
         self._constraints.append(ca.vec(ca.densify(scaled)))
         return self._extend("g", np.full(scaled.numel(), lower), np.full(scaled.numel(), upper))
 
-    def hold(self, limit: Limit, values: Any, guess: Any, elements: Rows | None = None) -> None:
+    def hold(
+        self,
+        limit: Limit,
+        values: Any,
+        guess: Any,
+        elements: Rows | None = None,
+        between: Array | None = None,
+    ) -> None:
         """Keep expressions, which are now about `guess`, within a limit."""
         bounds = [bound for bound in (limit.lower, limit.upper) if 0 < abs(bound) < np.inf]
         scale = min(map(abs, bounds)) if bounds else size_of(guess)
         scale = max(scale, 1e-3 * float(np.nan_to_num(np.abs(guess)).max()))
         rows = self.require(values / scale, limit.lower / scale, limit.upper / scale)
-        self.holds.append(Hold(limit, "g", rows, scale, elements))
+        self.holds.append(Hold(limit, "g", rows, scale, elements, between))
 
     def _term(self, term: Term, values: Any, weights: Any, guess: Array) -> Any:
         offset = values - (values[0] if term.target is None else term.target)
@@ -166,11 +204,18 @@ class Program:
         if cautious not in self._solvers:
             weight = ca.MX.sym("weight")
             problem = {"x": ca.vertcat(*self._symbols), "g": ca.vertcat(ca.MX(0, 1), *self._constraints)}
-            problem |= {"p": weight, "f": ca.densify(weight * self.objective)}
+            problem |= {"p": weight, "f": ca.densify(weight * self.objective + self.tie_break)}
             options = _OPTIONS | dict(self.options) | (_CAUTIOUS if cautious else {})
             self._solvers[cautious] = Nlp(problem, self.solver, options)
         x, g = ((self.lower[place], self.upper[place]) for place in "xg")
         return self._solvers[cautious].solve(start, x, g, np.array([1 / self.objective_scale]))
+
+    def objective_at(self, found: NlpSolution) -> float:
+        """The objective that is minimised, in its own unit."""
+        if isinstance(self.tie_break, float):
+            return found.objective * self.objective_scale
+        with BUILD_LOCK:
+            return float(ca.Function("objective", [ca.vertcat(*self._symbols)], [self.objective])(found.x))
 
     def again(self, found: NlpSolution) -> NlpSolution | None:
         """The solution after a small change of bounds, if there is one."""
@@ -277,6 +322,9 @@ class Program:
                 if mesh is not None and hold.elements is not None and len(pressed):
                     elements = hold.elements[pressed]
                     during = (float(mesh[elements.min()]), float(mesh[elements.max() + 1]))
+                elif mesh is not None and hold.between is not None and len(pressed):
+                    times = mesh[0] + (mesh[-1] - mesh[0]) * hold.between[pressed]
+                    during = (float(times.min()), float(times.max()))
                 reached = float(values.min() if side == "lower" else values.max())
                 worth = total * self.objective_scale / hold.scale
                 rows.append(Standing(limit, side, reached, bool(len(pressed)), worth, during))

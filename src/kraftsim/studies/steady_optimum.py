@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from kraftsim.core.errors import KraftsimError, SolveError
+from kraftsim.core.errors import SolveError
 from kraftsim.core.quantities import with_unit
 from kraftsim.core.result import Array
 from kraftsim.core.system import BUILD_LOCK, System
@@ -22,19 +22,13 @@ from kraftsim.solvers.simulate import simulate
 from kraftsim.solvers.solve import solve
 from kraftsim.solvers.specifications import specified_state
 from kraftsim.solvers.steady import charged_states, steady_equations, steady_state
+from kraftsim.studies.black_box import DIFFERENCED, differenced
 from kraftsim.studies.objective import DURATION
 from kraftsim.studies.optimum import Optimum
 from kraftsim.studies.problem import Limit, Study
-from kraftsim.studies.program import Block, Program
+from kraftsim.studies.program import GENTLE, Block, Program
 
 _ONE = np.ones(1)
-_DIFFERENCED = {"hessian_approximation": "limited-memory", "limited_memory_max_history": 20, "max_iter": 60}
-_DIFFERENCED |= {
-    "tol": 1e-6,
-    "acceptable_tol": 1e-4,
-    "acceptable_iter": 3,
-    "acceptable_constr_viol_tol": 1e-7,
-}
 
 
 def outputs_function(dae: Dae, names: list[str]) -> ca.Function:
@@ -106,7 +100,8 @@ def _first_point(study: Study, dae: Dae, guess: Mapping[str, float]) -> tuple[Ar
 
 
 def _solve_steady(study: Study, dae: Dae, point: Array, sizes: Sizes) -> tuple[Array, Program, NlpSolution]:
-    program, places = Program(study.solver), [dae.index[decision.name] for decision in study.decisions]
+    program = Program(study.solver, GENTLE if dae.formulation.declared else {})
+    places = [dae.index[decision.name] for decision in study.decisions]
     with BUILD_LOCK:
         blocks = [program.decide(d, point[[i]]) for d, i in zip(study.decisions, places, strict=True)]
         given = ca.MX(ca.DM(point[dae.nw :]))
@@ -114,7 +109,8 @@ def _solve_steady(study: Study, dae: Dae, point: Array, sizes: Sizes) -> tuple[A
         unknowns = steady_unknowns(program, dae, point, sizes, given)
         bounds = [x for x in study.limits if x.kind == "model" and dae.index.get(x.name, dae.nw) < dae.nw]
         for limit in bounds:
-            program.bound(limit, unknowns, dae.index[limit.name])
+            i = dae.index[limit.name]
+            program.bound(limit, unknowns.rows[i], unknowns.scale[i])
         names = study.watched
         outputs = outputs_function(dae, names)(ca.vertcat(unknowns.value, given))
         guess = dict(zip(names, np.nan_to_num(dae.outputs(names)(point)[0]), strict=True))
@@ -171,71 +167,27 @@ def best_steady_state(study: Study, guess: Mapping[str, float]) -> Optimum:
     return Optimum.of(study, result, values, columns, _ONE, program.standings(found))
 
 
-class _BlackBox(ca.Callback):
-    """A Python function of a vector, with its Jacobian, as a CasADi function. A failure gives NaN."""
-
-    def __init__(self, functions: list[Callable[[Array], Array]], shapes: list[tuple[int, int]]) -> None:
-        super().__init__()
-        self._functions, self._shapes = functions, shapes
-        self.interrupted = False
-        self.construct("recipe", {})
-
-    def get_n_in(self) -> int:
-        return len(self._shapes) - 1
-
-    def get_sparsity_in(self, i: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(*self._shapes[i])
-
-    def get_sparsity_out(self, i: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(*self._shapes[-1])
-
-    def eval(self, arguments: list[Any]) -> list[Array]:
-        try:
-            if not self.interrupted:
-                return [self._functions[0](arguments[0].full().ravel())]
-        except KeyboardInterrupt:  # The solver raises it again once Ipopt has given up.
-            self.interrupted = True
-        except KraftsimError:
-            pass
-        return [np.full(self._shapes[-1], np.nan)]
-
-    def has_jacobian(self) -> bool:
-        return len(self._functions) > 1
-
-    def get_jacobian(self, name: str, inputs: list[str], outputs: list[str], options: Any) -> ca.Function:
-        (count, _), (rows, _) = self._shapes
-        self._jacobian = _BlackBox(self._functions[1:], [*self._shapes, (rows, count)])
-        symbols = [ca.MX.sym("x", count), ca.MX.sym("y", rows)]
-        return ca.Function(name, symbols, [self._jacobian(*symbols)], inputs, outputs)
-
-
-def best_batch(study: Study, guess: Mapping[str, float]) -> Optimum:
-    """Each trial is a whole run, as a decision may move the end of the recipe and the corners in it."""
+def best_by_trials(study: Study, guess: Mapping[str, float]) -> Optimum:
+    """Each trial is a whole solve. A batch needs that, as a decision may move the end of its recipe."""
     plain, decided = study.system.without_specifications(), [decision.name for decision in study.decisions]
-    names = list(dict.fromkeys([*study.watched, DURATION]))
-    lower, upper = np.array([(d.range.lower, d.range.upper) for d in study.decisions]).T
-    runs: dict[bytes, Array] = {}
+    steady = plain.recipe() is None
+    names = list(dict.fromkeys([*study.watched, *[DURATION] * (not steady)]))
 
     def ends(x: Array) -> Array:
-        if x.tobytes() not in runs:
-            values = dict(zip(decided, np.clip(x, lower, upper), strict=True))
+        values = dict(zip(decided, x, strict=True))
+        if steady:
+            reached = solve(plain, values).values
+        else:
             run = simulate(plain, set=values, interval=1e30, rtol=1e-9, atol=1e-11)
             reached = {DURATION: run.details.clock - plain.start_time()} | run.values
-            runs[x.tobytes()] = np.array([reached[name] for name in names])
-        return runs[x.tobytes()]
-
-    def slopes(x: Array) -> Array:
-        steps = np.diag([1e-4 * block.scale[0] for block in blocks])
-        pairs = [(np.maximum(x - step, lower), np.minimum(x + step, upper)) for step in steps]
-        return np.array([(ends(b) - ends(a)) / ((b - a).sum() or 1.0) for a, b in pairs]).T
+        return np.array([reached[name] for name in names])
 
     first = np.array([guess[name] for name in decided])
     reached = dict(zip(names, ends(first), strict=True))
-    program = Program(study.solver, _DIFFERENCED)
+    program = Program(study.solver, DIFFERENCED)
     with BUILD_LOCK:
         blocks = [program.decide(decision, first[[i]]) for i, decision in enumerate(study.decisions)]
-        batch = _BlackBox([ends, slopes], [(len(decided), 1), (len(names), 1)])
-        outputs = batch(ca.vertcat(*(block.value for block in blocks)))
+        outputs = differenced(program, blocks, ends, len(names))
         _state_aims(program, study, {name: outputs[i] for i, name in enumerate(names)}, reached, [])
     found = program.solve()
     values = _chosen(study, blocks, found)

@@ -2,93 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from kraftsim.core.result import Array
-from kraftsim.solvers.collocation import RADAU, defects, given_on, radau_times
+from kraftsim.solvers.collocation import defects, given_on, radau_times
 from kraftsim.solvers.compiled import column
-from kraftsim.solvers.limits import BOUND_SLACK
-from kraftsim.solvers.nlp import NlpSolution
-from kraftsim.solvers.run import Run, prepare
-from kraftsim.solvers.schedule import Signal
+from kraftsim.solvers.run import Run
 from kraftsim.studies.objective import DURATION
+from kraftsim.studies.plan import (
+    QUADRATURE,
+    Decided,
+    Plan,
+    snapped_times,
+    starts_steady,
+)
 from kraftsim.studies.problem import Decision, Limit, Study
-from kraftsim.studies.program import Block, Infeasible, Program, Rows
+from kraftsim.studies.program import GENTLE, Block, Rows
 from kraftsim.studies.steady_optimum import outputs_function, steady_unknowns, unknown_scales
 
-#: The share of an element that each Radau point stands for in an integral.
-QUADRATURE = np.array(ca.collocation_coeff(RADAU.tolist())[2]).ravel()
 
-
-@dataclass(frozen=True)
-class Plan:
-    """A value of every decision: one for a constant, one for each interval or for each edge of a profile."""
-
-    values: Mapping[str, Array]
-    duration: float
-
-
-def starts_steady(run: Run) -> bool:
-    """Whether the run leaves from a steady state, and not only from charges and given values."""
-    dae = run.dae
-    return bool(run.system.freed) or (dae.formulation.declared and len({*dae.starts, *run.given}) < dae.nx)
-
-
-def snapped_times(run: Run, shares: Array, duration: float) -> Array:
-    """The times at some shares of a run. One that rounding has moved off a break of the inputs is put back."""
-    first = run.system.start_time()
-    times = first + duration * shares
-    for moment in run.schedule.breaks(first, first + duration * (1 + 1e-10)):
-        times[1:][np.abs(times[1:] - moment) < 1e-10 * duration] = moment
-    return times
-
-
-def planned_run(study: Study, plan: Plan, steady: bool, rtol: float = 1e-8) -> Run:
-    """The run that follows a plan. A plant that is `steady` at the start has not yet felt the profiles."""
-    first = {d.name: plan.values[d.name][0] for d in study.decisions if d.shape == "constant" or not steady}
-    run = prepare(study.system.with_values(first), study.inputs, study.start, rtol, 1e-3 * rtol)
-    edges = snapped_times(run, np.linspace(0, 1, study.intervals + 1), plan.duration)
-    signals = dict(run.schedule.signals)
-    for decision in study.decisions:
-        values, place = plan.values[decision.name], run.dae.index[decision.name] - run.dae.nw
-        if decision.shape != "constant":
-            signals[place] = Signal.held(edges[: len(values)], values)
-        if decision.shape == "linear" and np.ptp(values):
-            signals[place] = Signal(values[0], edges[:-1], values[:-1], np.diff(values) / np.diff(edges))
-    return replace(run, schedule=replace(run.schedule, signals=signals))
-
-
-class Transcription:
+class Transcription(Decided):
     """The program for one mesh, which `shares` gives as shares of the run, from a guess of the `points`.
 
     `points` has a row for the start of the run and one for each collocation time.
     """
 
     def __init__(self, study: Study, run: Run, plan: Plan, shares: Array, points: Array) -> None:
-        assert study.duration is not None
-        self.study, self.run, self.shares, self.program = study, run, shares, Program(study.solver)
+        # Scaling the matrix again costs MUMPS more than factorising it.
+        options = GENTLE | {"mumps_scaling": 0, "mumps_permuting_scaling": 0}
+        super().__init__(study, run, plan, shares, options if run.dae.formulation.declared else {})
         dae, program, count = run.dae, self.program, len(shares) - 1
         self._mesh = snapped_times(run, shares, plan.duration)
         self._scale = unknown_scales(dae, points, run.sizes)
         self._rows = np.append(self._scale[: dae.nx], self._algebraic_sizes(points))
-        #: The interval of the decisions that each element lies in.
-        self._interval = ((shares[:-1] + shares[1:]) / 2 * study.intervals).astype(int)
-        self._clock: Block | None = None
-        self._duration: Any = ca.MX(plan.duration)
-        if study.duration.range.lower < study.duration.range.upper:
-            self._clock = program.decide(study.duration, np.array([plan.duration]))
-            self._duration = self._clock.value
-        self._blocks = {d.name: self._decide(d, plan.values[d.name]) for d in study.decisions}
         self._held = {dae.index[d.name]: self._blocks[d.name].value for d in self._of_shape("constant")}
         first = self._first_states()
 
         self._elements = np.repeat(np.arange(count), 3)
-        self.unknowns = self._unknowns(points[1:], 0)
+        self.unknowns: Block = self._unknowns(points[1:], 0)
         given = self._given(
             given_on(run.schedule, run.start[dae.nw : -1], self._mesh), radau_times(shares), self._elements
         )
@@ -97,9 +51,6 @@ class Transcription:
         if dae.nw:
             program.require(defects(dae, first, nodes, lengths) / ca.repmat(ca.DM(self._rows), 1, 3 * count))
         self._state_aims(first, nodes, points, plan)
-
-    def _of_shape(self, *shapes: str) -> list[Decision]:
-        return [decision for decision in self.study.decisions if decision.shape in shapes]
 
     def _algebraic_sizes(self, points: Array) -> Array:
         algebraic, scale = self.run.dae.algebraic, self._scale[self.run.dae.nx :]
@@ -110,30 +61,9 @@ class Transcription:
         """Variables for the unknowns from position `first` on."""
         dae, part, sizes = self.run.dae, slice(first, self.run.dae.nw), self.run.sizes
         # A polynomial may dip past a unit's bound, such as a mass of zero, where the true run does not.
-        room = 0.05 * self._scale[part] if dae.formulation.declared else 0.0
+        room = np.inf if dae.formulation.declared else 0.0
         bounds = sizes.lower[part] - room, sizes.upper[part] + room
         return self.program.variables(points[:, part].T, self._scale[part], *bounds)
-
-    def _decide(self, decision: Decision, guess: Array) -> Block:
-        if decision.shape == "constant":
-            return self.program.decide(decision, guess)
-        places = np.minimum(np.searchsorted(self._interval, np.arange(len(guess))), len(self._interval) - 1)
-        block = self.program.decide(decision, guess, places)
-        values, span = block.value, self._duration / self.study.intervals
-        moves, moved = values[0, 1:] - values[0, :-1] if len(guess) > 1 else ca.MX(1, 0), places[1:]
-        if starts_steady(self.run):
-            before = self.run.start[self.run.dae.index[decision.name]]
-            moves, moved = ca.horzcat(values[0] - before, moves), places
-            kinds = {limit.kind for limit in decision.conduct}
-            if decision.shape == "linear" and "rate" in kinds and "initial" not in kinds:
-                start = replace(decision.range, kind="initial", lower=before, upper=before)
-                self.program.hold(start, values[0], guess)
-        for limit in decision.conduct:
-            if limit.kind in ("initial", "final"):
-                self.program.hold(limit, values[0 if limit.kind == "initial" else -1], guess)
-            elif len(moved):
-                self.program.hold(limit, moves if limit.kind == "move" else moves / span, 0.0, moved)
-        return block
 
     def _first_states(self) -> Any:
         """The states at the start, which follow the decisions where a charge or a steady state does."""
@@ -201,10 +131,7 @@ class Transcription:
         places = [*range(dae.nx, dae.nw), *(dae.nw + i for i in self.run.schedule.signals)]
         jumping = self._depending(places)
         decided = self._depending([*places, *self._moving_states, *self._held])
-        terms = [term for objective in study.objectives for term in objective.terms]
-        throughout = {x.name for x in study.limits if x.kind != "end"} | {
-            t.name for t in terms if t.measure != "end"
-        }
+        throughout = self._throughout()
         breaks = self.run.schedule.breaks(self._mesh[0], self._mesh[-1])
         jumps = (np.diff(self._interval, prepend=-1) > 0) | np.isin(self._mesh[:-1], breaks)
         opened = np.flatnonzero(jumps) if throughout & jumping else np.array([0])
@@ -224,7 +151,8 @@ class Transcription:
             if name not in decided:
                 self._check_start(limit, guess[name])
             if limit.kind == "model" and dae.index.get(name, dae.nw) < dae.nw:
-                program.bound(limit, self.unknowns, dae.index[name], self._elements)
+                i = dae.index[name]
+                program.bound(limit, self.unknowns.rows[i], self._scale[i], self._elements)
                 continue
             skipped = len(opened) if name not in jumping else 0
             kept = [0] * (skipped > 0 and name in decided) + list(range(skipped, len(elements)))
@@ -238,26 +166,3 @@ class Transcription:
         dae = self.run.dae
         symbols = column(dae.point[i] for i in dict.fromkeys(places))
         return {name for name in self.study.watched if ca.depends_on(ca.SX(dae.expression(name)), symbols)}
-
-    @staticmethod
-    def _check_start(limit: Limit, values: Array) -> None:
-        slack = BOUND_SLACK * np.abs(values).max()
-        if not limit.lower - slack <= values[0] <= limit.upper + slack:
-            raise Infeasible(
-                f"The study is infeasible. The limit {limit.stated('lower' if values[0] < limit.lower else 'upper')} "
-                f"conflicts with the start of the run, where it is {limit.amount(values[0])}. A constraint holds "
-                "at all times; for one that is to hold at the end only, use `end`."
-            )
-
-    def plan(self, found: NlpSolution) -> Plan:
-        """The decisions of a solution."""
-        assert self.study.duration is not None
-        values = {
-            d.name: np.clip(self._blocks[d.name].at(found)[0], d.range.lower, d.range.upper)
-            for d in self.study.decisions
-        }
-        lower, upper = self.study.duration.range.lower, self.study.duration.range.upper
-        return Plan(
-            values,
-            upper if self._clock is None else float(np.clip(self._clock.at(found)[0, 0], lower, upper)),
-        )

@@ -1,0 +1,66 @@
+"""A dynamic study as a program in its decisions alone, in which each trial is an integrated run.
+
+With many states and few decisions this is much quicker than collocation, and sharp switches do not trouble it.
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from kraftsim.core.result import Array
+from kraftsim.solvers.run import Run
+from kraftsim.studies.black_box import DIFFERENCED, differenced
+from kraftsim.studies.objective import DURATION
+from kraftsim.studies.plan import (
+    QUADRATURE,
+    Decided,
+    Plan,
+    at_nodes,
+    planned_run,
+    snapped_times,
+    starts_steady,
+)
+from kraftsim.studies.problem import Study
+
+
+class Shooting(Decided):
+    """The mesh only says where the run is looked at: where each element begins, and at its Radau points."""
+
+    def __init__(self, study: Study, run: Run, plan: Plan, shares: Array) -> None:
+        super().__init__(study, run, plan, shares, DIFFERENCED)
+        names, count, self._whole = study.watched, len(shares) - 1, bool(self._throughout())
+        guesses = self._observed(plan)
+        blocks = [*self._blocks.values(), *filter(None, [self._clock])]
+        edges = np.cumsum([block.rows.size for block in blocks])
+
+        def trial(x: Array) -> Array:
+            parts = np.split(x, edges[:-1])
+            duration = plan.duration if self._clock is None else float(x[-1])
+            return self._observed(Plan(dict(zip(self._blocks, parts, strict=False)), duration)).ravel()
+
+        table = ca.reshape(differenced(self.program, blocks, trial, guesses.size), len(names), len(guesses))
+        values = {DURATION: self._duration} | {name: table[i, :] for i, name in enumerate(names)}
+        guess = {DURATION: np.full(len(guesses), plan.duration)} | dict(zip(names, guesses.T, strict=True))
+        elements = np.append(np.arange(count), np.repeat(np.arange(count), 3))
+        for limit in study.limits:
+            if limit.kind == "end" or limit.name not in names:
+                self.program.hold(limit, values[limit.name][-1], guess[limit.name][-1])
+                continue
+            if limit.name in run.dae.states and not self._of_shape("constant"):
+                self._check_start(limit, guess[limit.name])
+            self.program.hold(limit, values[limit.name], guess[limit.name], elements)
+        spans = (
+            np.append(np.zeros(count), np.outer(np.diff(shares), QUADRATURE)) if self._whole else np.ones(1)
+        )
+        self.program.aim(study, values, self._duration * ca.DM(spans).T, guess, plan.duration * spans)
+
+    def _observed(self, plan: Plan) -> Array:
+        """A row of the watched variables for each place that is looked at."""
+        run = planned_run(self.study, plan, starts_steady(self.run))
+        if self._whole:
+            nodes, edges = at_nodes(run, snapped_times(run, self.shares, plan.duration))
+            points = np.vstack([edges[:-1], nodes[1:]])
+        else:
+            points = run.integrate(snapped_times(run, np.array([0.0, 1.0]), plan.duration))[-1:]
+        return run.dae.outputs(self.study.watched).rows(points)
