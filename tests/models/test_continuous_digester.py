@@ -3,7 +3,7 @@ import pytest
 
 import kraftsim as ks
 from kraftsim.core.workspace import shipped
-from kraftsim.flowsheets.mill import mill
+from kraftsim.flowsheets import mill
 from kraftsim.models.digester import Digester
 from kraftsim.models.digester_continuous import ContinuousDigester
 from kraftsim.testing import UnitChecks

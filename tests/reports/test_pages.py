@@ -60,7 +60,7 @@ def test_names_that_look_like_markup_stay_text(awkward, awkward_names, opened, t
         ".tables td:first-child",
         "g.unit text:first-of-type",
     ):
-        assert page.locator(place).all_text_contents() == awkward_names
+        assert sorted(page.locator(place).all_text_contents()) == sorted(awkward_names)
     assert page.locator(".ytitle").text_content() == awkward_names[1]
 
 

@@ -24,7 +24,10 @@ class Slab:
     def __init__(self, interior: int) -> None:
         degree, half = 2 * interior + 1, interior + 1
         legendre = Legendre.basis(degree)
-        nodes = np.concatenate([[-1.0], np.sort(legendre.deriv().roots().real), [1.0]])
+        inner = np.sort(legendre.deriv().roots().real)
+        # The eigenvalues that `roots` gives are a few digits short, which the second derivative magnifies.
+        inner -= legendre.deriv()(inner) / legendre.deriv(2)(inner)
+        nodes = np.concatenate([[-1.0], inner, [1.0]])
         heights = legendre(nodes)
         slopes = np.outer(heights, 1 / heights) / (nodes[:, np.newaxis] - nodes + np.eye(len(nodes)))
         slopes -= np.diag(slopes.sum(axis=1))

@@ -9,6 +9,7 @@ __all__, __getattr__, __dir__ = lazily(
         "closed_loop": ("recausticizing",),
         "controlled_train": ("lime_control",),
         "mill_comparison": ("two_mills",),
+        "pulp_mill": ("mill",),
         "solar_loop": ("solar_lime_cycle",),
     },
 )
