@@ -32,7 +32,7 @@ def test_the_method_is_of_fifth_order():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_written_out_solve_equals_numpy(seed):
+def test_the_sparse_solve_equals_numpy(seed):
     rng = np.random.default_rng(seed)
     values = rng.normal(size=(14, 14)) * (rng.random((14, 14)) < 0.15) + 6 * np.eye(14)
     matrix = ca.SX.sym("a", ca.sparsify(ca.DM(values)).sparsity())

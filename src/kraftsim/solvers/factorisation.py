@@ -1,4 +1,4 @@
-"""A sparse linear solve written out as CasADi expressions, for one pattern that is solved many times."""
+"""A sparse linear solve whose factors are CasADi expressions, for one pattern that is solved many times."""
 
 from __future__ import annotations
 
@@ -28,26 +28,39 @@ def factorised(matrix: Any) -> tuple[Any, ca.Function]:
     Only the diagonal blocks of the block-triangular form are factorised. There is no pivoting, so the
     diagonal must be full, and the caller must check the solution.
     """
-    size = matrix.size1()
-    right, solution = ca.SX.sym("right", size), ca.SX(size, 1)
-    values, symbols = [], []
+    size, done, by_rows = matrix.size1(), 0, matrix.T
+    # Each block's L y + coupling x = right and U x = y are rows of one triangular system, with its x in reverse
+    # after its y. CasADi solves that in a compiled loop, several times faster than written-out expressions.
+    y_at, x_at = [0] * size, [0] * size
+    rows, columns, values = [], [], []
 
-    def stored(part: Any) -> Any:
-        values.append(part.nz[:] if part.nnz() else ca.SX(0, 1))
-        symbols.append(ca.SX.sym("factor", part.nnz()))
-        return ca.SX(part.sparsity(), symbols[-1])
+    def store(part: Any, at_rows: list[int], at_columns: list[int]) -> None:
+        own_rows, own_columns = part.sparsity().get_triplet()
+        rows.extend(at_rows[i] for i in own_rows)
+        columns.extend(at_columns[j] for j in own_columns)
+        values.append(ca.vec(part.nz[:]) if own_rows else ca.SX(0, 1))
 
-    by_rows = matrix.T
     for members, _ in structure.blocks(matrix.sparsity()):
-        if len(members) > 2:
+        count = len(members)
+        if count > 2:
             pattern = matrix[members, members].sparsity()
             members = [members[i] for i in (pattern + pattern.T).amd()]
+        ys, xs = list(range(done, done + count)), list(range(done + 2 * count - 1, done + count - 1, -1))
+        for member, y, x in zip(members, ys, xs, strict=True):
+            y_at[member], x_at[member] = y, x
         coupling = by_rows[:, members]
-        block = coupling[members, :].T
-        coupling[members, :] = ca.SX(len(members), len(members))
-        lower, upper = _triangles(block)
-        rest = right[members] - ca.mtimes(stored(coupling).T, solution)
-        forward = ca.solve(stored(ca.tril(lower, False)) + ca.SX.eye(len(members)), rest)
-        solution[members] = ca.solve(stored(upper), forward)
-    solve = ca.Function("solve", [ca.vertcat(*symbols), right], [ca.densify(solution)])
-    return ca.vertcat(*map(ca.vec, values)), solve
+        lower, upper = _triangles(coupling[members, :].T)
+        coupling[members, :] = ca.SX(count, count)
+        store(coupling.T, ys, x_at)
+        store(lower, ys, ys)
+        store(-ca.SX.eye(count), xs, ys)
+        store(upper, xs, xs)
+        done += 2 * count
+    pattern, order = ca.Sparsity.triplet(done, done, rows, columns, False)
+    factors, right = ca.MX.sym("factors", pattern.nnz()), ca.MX.sym("right", size)
+    padded = ca.MX.zeros(done)
+    padded[y_at] = right
+    solution = ca.solve(ca.sparsity_cast(factors, pattern), padded)[x_at]
+    return ca.vertcat(*values)[order], ca.Function(
+        "solve", [factors, right], [solution], {"always_inline": True}
+    )
