@@ -32,7 +32,9 @@ def factorised(matrix: Any) -> tuple[Any, ca.Function]:
     # Each block's L y + coupling x = right and U x = y are rows of one triangular system, with its x in reverse
     # after its y. CasADi solves that in a compiled loop, several times faster than written-out expressions.
     y_at, x_at = [0] * size, [0] * size
-    rows, columns, values = [], [], []
+    rows: list[int] = []
+    columns: list[int] = []
+    values = []
 
     def store(part: Any, at_rows: list[int], at_columns: list[int]) -> None:
         own_rows, own_columns = part.sparsity().get_triplet()
