@@ -63,8 +63,9 @@ def test_json(run):
 
 
 def test_a_long_list_of_cells_is_cut_unless_all_are_asked_for(run):
-    text = "time,A\n0,1\n" + "".join(f"{row},Bad Input\n" for row in range(1, 61))
-    assert "20 more" in run(text=text)[1]
+    text = "time,A\n" + "".join(f"{row},{row if row % 3 == 0 else 'Bad Input'}\n" for row in range(180))
+    shown = run(text=text)[1]
+    assert "\n3-4 " in shown and "40 more" in shown
     assert run("--all", text=text)[1].count("Bad Input") == 60
 
 

@@ -31,7 +31,7 @@ def test_the_tanks_come_before_their_feeds_and_traces_read_as_zero(steady):
     text = printed(document_of(steady))
     assert text.index("causticizer3") < text.index("green_liquor.flow")
     assert 0 < steady["causticizer3.evaporation"] < 1e-6
-    assert ["evaporation", "0", "0", "0", "0", "kg/s"] in [line.split() for line in text.splitlines()]
+    assert ["evaporation", "0", "0", "0", "0", "t/h"] in [line.split() for line in text.splitlines()]
 
 
 def test_a_wide_table_is_split_and_loses_no_number():

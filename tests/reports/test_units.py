@@ -32,8 +32,8 @@ def test_every_unit_that_a_model_declares_has_a_mill_and_a_us_form():
 @pytest.mark.parametrize(
     ("name", "unit", "value", "mill", "us"),
     [
-        ("chips.flow", "kg/s", 1.09e-3, "1.09 g/s", "8.651 lb/h"),
-        ("lime.flow", "kg/s", 2.4, "2.4 kg/s", "317.5 lb/min"),
+        ("chips.flow", "kg/s", 1.09e-3, "3.924 kg/h", "8.651 lb/h"),
+        ("lime.flow", "kg/s", 2.4, "8.64 t/h", "317.5 lb/min"),
         ("digester.half_thickness", "m", 1.5e-3, "1.5 mm", "0.05906 in"),
         ("bed.so2_dry", "1", 4.4e-4, "440 ppm", "440 ppm"),
         ("slaker.CE", "1", 0.82, "82 %", "82 %"),
@@ -56,7 +56,7 @@ def test_a_row_shares_its_unit_and_an_error_takes_no_offset():
         ["F", Amount(2.0, "kg/s"), Amount(1e-3, "kg/s", difference=True)],
     ]
     shown = grid(Table("", ["Name", "Value", "Error"], rows), "mill")
-    assert shown.texts() == [["T", "100", "0.5", "°C"], ["F", "2", "0.001", "kg/s"]]
+    assert shown.texts() == [["T", "100", "0.5", "°C"], ["F", "7.2", "0.0036", "t/h"]]
 
 
 def test_an_unknown_system_is_refused():

@@ -142,3 +142,9 @@ def test_a_flowsheet_pickles_and_solves_in_threads(train):
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda flow: ks.solve(twin, {"lime.flow": flow})["slaker.CE"], flows))
     assert found == [ks.solve(train, {"lime.flow": flow})["slaker.CE"] for flow in flows]
+
+
+def test_a_wildcard_reaches_ports_only_when_it_means_nothing_else(train):
+    tanks = ["causticizer1", "causticizer2", "causticizer3"]
+    assert train.resolve("causticizer*.temperature") == [f"{tank}.temperature" for tank in tanks]
+    assert train.resolve("causticizer*.inlet.temperature") == [f"{tank}.inlet.temperature" for tank in tanks]

@@ -7,7 +7,7 @@ import gc
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
@@ -61,13 +61,17 @@ class Formulation:
     limits: dict[str, Range] = field(default_factory=dict)
 
 
-def matching(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that `pattern` means: itself, the members of an indexed variable, or matches of a `*`."""
+def matching(pattern: str, names: Iterable[str], ports: Container[str] = ()) -> list[str]:
+    """The names that `pattern` means: itself, the members of an indexed variable, or matches of a `*`.
+
+    The members of `ports` repeat their units' variables, so they match only where nothing else does.
+    """
     parts = (re.escape(part) for part in re.split(r"\*+", pattern.replace(" ", "")))
     if pattern.count("*") > 3:
         return []
     wanted = re.compile(".*".join(parts) + r"(\[.*\])?")
-    return [name for name in names if wanted.fullmatch(name.replace(" ", ""))]
+    found = [name for name in names if wanted.fullmatch(name.replace(" ", ""))]
+    return [name for name in found if name.partition("[")[0].rpartition(".")[0] not in ports] or found
 
 
 class System(ABC):
@@ -101,6 +105,9 @@ class System(ABC):
 
     @abstractmethod
     def _set(self, settings: Mapping[str, object], bare: bool) -> None: ...
+
+    def _port_names(self) -> Container[str]:
+        return ()
 
     def origins(self) -> dict[str, tuple[str, str]]:
         """The provenance and source of each parameter."""
@@ -164,7 +171,7 @@ class System(ABC):
         info = self.info
         if not isinstance(pattern, str):
             raise InputError(f"A name must be text, such as 'lime.flow', not {pattern!r}.")
-        found = [pattern] if pattern in info else matching(pattern, info)
+        found = [pattern] if pattern in info else matching(pattern, info, self._port_names())
         fitting = [name for name in found if settable in (None, info[name].settable)]
         if fitting:
             return fitting

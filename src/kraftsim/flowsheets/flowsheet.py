@@ -74,6 +74,9 @@ class Flowsheet(System):
             raise InputError(f"connect() takes names such as 'slaker.outlet', not {shorten(repr(name))}.")
         return name in self.units or name in self.ports(Port)
 
+    def _port_names(self) -> dict[str, Port]:
+        return self.ports(Port)
+
     def ports(self, side: type[Port]) -> dict[str, Port]:
         """Every inlet, outlet or port, by its full name."""
         return {

@@ -50,7 +50,7 @@ _SHOWN: dict[str, tuple[Ladder, Ladder]] = {
         [("gal/h", _GAL / _H, 1e-4), ("gal/min", _GAL / _MIN)],
     ),
     "kg": ([("g", 1e-3, 1.0), ("kg", 1.0, 1e4), ("t", 1e3)], [("lb", _LB)]),
-    "kg/s": ([("g/s", 1e-3, 0.05), ("kg/s", 1.0)], [("lb/h", _LB / _H, 0.05), ("lb/min", _LB / _MIN)]),
+    "kg/s": ([("kg/h", 1 / _H, 0.25), ("t/h", 1e3 / _H)], [("lb/h", _LB / _H, 0.05), ("lb/min", _LB / _MIN)]),
     "kg/kg": _both([("%", 0.01)]),
     "kg/m^3": ([("g/L", 1.0)], [("lb/ft^3", _LB / _FT**3)]),
     "kg/(m^2*s)": ([("kg/(m^2*s)", 1.0)], [("lb/(ft^2*h)", _LB / _FT**2 / _H)]),

@@ -37,7 +37,7 @@ class Later(Sequence[T]):
 class Amount:
     """A number in a declared unit. A `difference`, such as a standard error, takes no offset.
 
-    Its magnitude chooses between units such as g/s and kg/s, unless a `size` is given for that.
+    Its magnitude chooses between units such as kg/h and t/h, unless a `size` is given for that.
     """
 
     value: float

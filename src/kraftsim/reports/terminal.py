@@ -146,8 +146,8 @@ def print_table(table: Table, units: str, out: Console) -> None:
         lines += [(line, "bold") for line in _wrapped(printable(table.title), out.width)]
     if table.headers:
         lines += _table_lines(grid(table, units), out.width, "─" if out.encoding.startswith("utf") else "-")
-    if table.note:
-        lines += [(line, "dim") for line in _wrapped(printable(table.note), out.width)]
+    for paragraph in table.note.splitlines():
+        lines += [(line, "dim") for line in _wrapped(printable(paragraph), out.width)]
     _write(out, lines)
 
 

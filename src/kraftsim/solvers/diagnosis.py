@@ -113,11 +113,13 @@ def no_first_point(dae: Dae, cold: Array, sizes: Sizes, failure: SolveError) -> 
         return failure
     # If a bound is what stops the solution, solving without bounds shows which.
     endless = np.full(len(cold), np.inf)
-    impossible = _impossible(dae, cold)
-    with suppress(SolveError):
-        impossible = impossible or _impossible(
-            dae, dae.consistent(cold, Sizes(sizes.scale, -endless, endless))
-        )
+    try:
+        beyond = _impossible(dae, dae.consistent(cold, Sizes(sizes.scale, -endless, endless)))
+    except SolveError:
+        beyond = ""
+    if beyond and not dae.nx:
+        return SolveError(f"There is no physical steady state. {beyond}")
+    impossible = _impossible(dae, cold) or beyond
     return SolveError(f"{failure} At the first estimate, {impossible}") if impossible else failure
 
 

@@ -50,9 +50,11 @@ def make_result(
         ledger = dae.formulation.ledger
         values, rates = dae.ledger(last) if ledger else (np.zeros(0), np.zeros(0))
         varying = [name for name in dae.parameters if name not in constants]
+        usual = system.headline()
+        targets = [name for name in system.targets if name not in usual]
         return Details(
             title=system.title,
-            headline=list(dict.fromkeys([*system.freed, *varying, *system.targets, *system.headline()])),
+            headline=list(dict.fromkeys([*system.freed, *varying, *targets, *usual])),
             origins={name: origin for name, origin in system.origins().items() if name not in system.freed},
             layout=system.layout(result.values),
             audit=audit_rows(ledger, list(values), list(rates)),

@@ -60,8 +60,12 @@ def validate(chosen: Iterable[str] = ()) -> Iterator[tuple[str, str, list[Figure
 
 
 def figure_table(title: str, figures: Iterable[Figure]) -> Table:
-    rows: list[list[Cell]] = [
-        [f.name, f.unit, f.expected, f.computed, f.tolerance, f.standing if f.holds else "FAILED", f.remark]
-        for f in figures
-    ]
-    return Table(title, ["Figure", "Unit", "Source", "Computed", "Tolerance", "Standing", "Remark"], rows)
+    """The remarks are numbered and stand under the table, since many figures share one."""
+    numbers: dict[str, int] = {}
+    rows: list[list[Cell]] = []
+    for f in figures:
+        mark = f" [{numbers.setdefault(f.remark, len(numbers) + 1)}]" if f.remark else ""
+        standing = f.standing if f.holds else "FAILED"
+        rows.append([f.name, f.unit, f.expected, f.computed, f.tolerance, standing + mark])
+    remarks = "\n".join(f"[{number}] {remark}" for remark, number in numbers.items())
+    return Table(title, ["Figure", "Unit", "Source", "Computed", "Tolerance", "Standing"], rows, remarks)

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from kraftsim.core.files import atomic_path
-from kraftsim.reports.document import Document, Table
+from kraftsim.reports.document import Cell, Document, Table
 from kraftsim.reports.sheets import as_text
 
 if TYPE_CHECKING:
     from kraftsim.plantdata.reader import PlantData
 
-_CELLS_SHOWN = 40
+_LINES_SHOWN = 40
 
 
 def _period(data: PlantData) -> str:
@@ -28,6 +28,21 @@ def _period(data: PlantData) -> str:
     return f"{rows}, from {index[0]:.10g} s to {index[-1]:.10g} s"
 
 
+def _set_aside(cells: pd.DataFrame, most: int | None) -> Table:
+    """A line for each run of like cells, one below the other."""
+    alike = ["column", "tag", "text", "reason"]
+    cells = cells.sort_values(["column", "row"], kind="stable")
+    begins = (cells["row"].diff() != 1) | (cells[alike] != cells[alike].shift()).any(axis=1)
+    runs = cells[begins].assign(last=cells["row"][begins.shift(-1, fill_value=True)].to_numpy()).sort_index()
+    rows: list[list[Cell]] = [
+        [str(first) if first == last else f"{first}-{last}", *map(str, rest)]
+        for first, last, *rest in runs[["row", "last", *alike]][:most].itertuples(index=False)
+    ]
+    hidden = int((runs["last"] - runs["row"] + 1).iloc[len(rows) :].sum())
+    note = f"{hidden} more are listed by --all, --json and --out." if hidden else ""
+    return Table("Set aside", ["Row", *map(str.title, alike)], rows, note)
+
+
 def document(data: PlantData, every_cell: bool = False) -> Document:
     tags = [
         [tag, unit, str(count), low, high, str(aside or "")]
@@ -37,13 +52,8 @@ def document(data: PlantData, every_cell: bool = False) -> Document:
         Table("Detected", ["What", "Found"], [[key, found] for key, found in data.detected.items()]),
         Table("Tags", ["Tag", "Unit", "Count", "Lowest", "Highest", "Set aside"], tags),
     ]
-    cells = data.set_aside if every_cell else data.set_aside.head(_CELLS_SHOWN)
-    if len(cells):
-        hidden = len(data.set_aside) - len(cells)
-        note = f"{hidden} more are listed by --all, --json and --out." if hidden else ""
-        tables.append(
-            Table("Set aside", [name.title() for name in cells], cells.astype(str).to_numpy().tolist(), note)
-        )
+    if len(data.set_aside):
+        tables.append(_set_aside(data.set_aside, None if every_cell else _LINES_SHOWN))
     files = {
         "clean-data.csv": partial(_write_csv, _with_units(data)),
         "set-aside.csv": partial(_write_csv, data.set_aside),

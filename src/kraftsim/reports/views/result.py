@@ -123,9 +123,12 @@ def charts(result: Result, names: Sequence[str]) -> list[Chart]:
         drawn = [*(profile_chart(result, family) for family in profiles), *_efficiency_charts(result)]
         return (drawn or bar_charts(result, result.details.headline))[:_MOST_PANELS]
     families, scalars = [], []
+    ports = {
+        stream[end] for stream in result.details.layout.get("streams", ()) for end in ("source", "target")
+    }
     for pattern in names:
         distributed = matching(pattern, profiles)
-        found = [pattern] if pattern in result else matching(pattern, result)
+        found = [pattern] if pattern in result else matching(pattern, result, ports)
         if not found:
             raise unknown_name("name", pattern, [*profiles, *result])
         families += distributed
