@@ -52,7 +52,7 @@ def _export(days: float) -> Measurement:
 WORK: dict[str, tuple[str, float, Callable[[float], Measurement]]] = {
     "horizon": ("Horizon: days of the train, inputs changing every minute", 2, _horizon),
     "tanks": ("Units: tanks in the train, 24 h with a step every 10 min", 4, _tanks),
-    "loop": ("Units: causticizers in the closed loop, steady", 10, _loop),
+    "loop": ("Units: causticizers in the closed loop, steady", 3, _loop),
     "fit": ("Data: days in the slaker fit", 0.7, _fit),
     "export": ("Data: days of a one-minute export of 20 tags", 30, _export),
 }

@@ -15,10 +15,12 @@ from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 
+import digester_cook
 import extruder_table
 import growth
 import loop_sweep
 import published_problems
+import responses
 import robustness
 import slaker_fit
 import train
@@ -42,23 +44,20 @@ PAGE = ROOT / "docs" / "performance.md"
 Row = Sequence[str]
 HEADERS = {
     "speed": ("Work", "Side", "Setting", "Error", "Time", "kraftsim is faster by", "Target"),
-    "response": ("Work", "Time", "Target"),
+    "response": ("Work", "First", "Warm", "Target"),
     "growth": ("What grows", "Sizes", "Time", "Growth", "Memory, MB", "Growth", "Target"),
     "robustness": ("Case", "Starts", "Solved", "Refused", "Failed", f"Pyomo and {ipopt_name()}, flat start"),
 }
 COMPARISONS = {
     "train-day": train.DAY_OF_STEPS,
     "train-week": train.WEEK_OF_MINUTES,
+    "digester": digester_cook.COMPARISON,
     "extruder": extruder_table.COMPARISON,
     "loop-sweep": loop_sweep.COMPARISON,
     "pinene": published_problems.PINENE,
     "gasoil": published_problems.GASOIL,
     "slaker-fit": slaker_fit.COMPARISON,
     "catalyst": published_problems.CATALYST,
-}
-RESPONSES = {
-    "warm-solve": ("A steady solve of the train, once compiled", train.warm_solve, 0.01),
-    "command": ("`kraftsim solve` of the train, as a whole process", train.whole_process, 2.5),
 }
 STARTS, FLAT_STARTS = 1000, 20
 SECONDS_OF_STARTS, SECONDS_OF_FLAT_STARTS = 20.0, 5.0
@@ -111,9 +110,12 @@ def speed_rows(comparison: Comparison, effort: Effort) -> Iterator[Row]:
         yield ["", *shown, f"{digits(peer.seconds / ours.seconds)}×" if peer and ours else "", ""]
 
 
-def response_rows(work: str, seconds_of: Callable[[], float], most: float, _: Effort) -> Iterator[Row]:
-    seconds = seconds_of()
-    yield [work, duration(seconds), verdict(f"under {duration(most)}", seconds < most)]
+def response_rows(
+    work: str, timed: Callable[[], responses.Times], most: float | None, _: Effort
+) -> Iterator[Row]:
+    first, warm = timed()
+    judged = verdict(f"under {duration(most)}", (warm or first) < most) if most else ""
+    yield [work, duration(first), duration(warm) if warm else "", judged]
 
 
 def growth_rows(work: str, size: float, measured: Callable, effort: Effort) -> Iterator[Row]:
@@ -149,7 +151,7 @@ def jobs() -> dict[str, dict[str, Callable]]:
     """What makes the rows of each table, by the name that `--only` takes."""
     return {
         "speed": {name: partial(speed_rows, item) for name, item in COMPARISONS.items()},
-        "response": {name: partial(response_rows, *item) for name, item in RESPONSES.items()},
+        "response": {f"time-{name}": partial(response_rows, *item) for name, item in responses.WORK.items()},
         "growth": {f"growth-{name}": partial(growth_rows, *item) for name, item in growth.WORK.items()},
         "robustness": {f"cold-{case.stem}": partial(robustness_row, case) for case in robustness.cases()},
     }

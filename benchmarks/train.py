@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import statistics
-import subprocess
-import sys
-import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import train_by_hand
-from harness import ROOT, TOLERANCES, Comparison, Side, ipopt_name, measure
+from harness import TOLERANCES, Comparison, Side, ipopt_name
 
 import kraftsim as ks
 from kraftsim.flowsheets.causticizing_train import causticizing
 
 DAY = 86400.0
 INPUTS = {"green_liquor.flow": 0.037166, "green_liquor.temperature": 361.15, "lime.flow": 2.5242}
-CASE = ROOT / "flowsheets" / "causticizing.toml"
 
 
 def input_table(duration: float, interval: float) -> np.ndarray:
@@ -52,25 +47,3 @@ WEEK_OF_MINUTES = Comparison(
     [Side("SciPy LSODA", train_by_hand.lsoda, TOLERANCES[1:])],
     target=3,
 )
-
-
-def _solves() -> float:
-    train, times = ks.load(CASE), []
-    for lime in np.linspace(2.3, 2.6, 201):
-        started = time.perf_counter()
-        ks.solve(train, {"lime.flow": lime})
-        times.append(time.perf_counter() - started)
-    return statistics.median(times[1:])
-
-
-def warm_solve() -> float:
-    return measure(_solves).answer
-
-
-def whole_process() -> float:
-    def once() -> float:
-        started = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "kraftsim", "solve", CASE], check=True, capture_output=True)
-        return time.perf_counter() - started
-
-    return statistics.median(once() for _ in range(3))

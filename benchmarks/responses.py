@@ -1,0 +1,69 @@
+"""How long a user waits for the shipped cases."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+from harness import ROOT, measure, median_seconds
+
+import kraftsim as ks
+from kraftsim.cases.case import Case, read_case
+from kraftsim.cases.simulate import simulate_case
+
+#: Seconds of the first call, and of a later one where that differs.
+Times = tuple[float, float | None]
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def _solve(case: Case) -> None:
+    ks.solve(case.system)
+
+
+def _calls(study: Callable[[Case], object], path: str) -> Times:
+    started = time.perf_counter()
+    work = partial(study, read_case(ROOT / path))
+    work()
+    return time.perf_counter() - started, median_seconds(_seconds(work), partial(_seconds, work))
+
+
+def _in_python(study: Callable[[Case], object], path: str) -> Times:
+    return measure(_calls, study, path).answer
+
+
+def _as_process(*arguments: str) -> Times:
+    command = [sys.executable, "-m", "kraftsim", *arguments]
+    work = partial(subprocess.run, command, cwd=ROOT, check=True, capture_output=True)
+    return median_seconds(_seconds(work), partial(_seconds, work)), None
+
+
+_solved, _simulated = partial(partial, _in_python, _solve), partial(partial, _in_python, simulate_case)
+#: The work, how to time it, and the most seconds that its last figure may be.
+WORK: dict[str, tuple[str, Callable[[], Times], float | None]] = {
+    "train": ("Slaker and three causticizers, steady", _solved("flowsheets/causticizing.toml"), 0.01),
+    "loop": ("Closed loop, steady", _solved("flowsheets/recausticizing.toml"), 0.2),
+    "solar": ("Solar lime cycle, steady", _solved("flowsheets/solar-lime-cycle.toml"), None),
+    "mill": ("Closed loop and continuous digester, steady", _solved("flowsheets/mill.toml"), None),
+    "calciner": ("Calciner, reference tube", _solved("models/calciner.toml"), 0.1),
+    "digester": ("Digester, series V1", _simulated("models/digester.toml"), 0.1),
+    "extruder": ("Extruder, Table 1", _simulated("models/extruder.toml"), 1.0),
+    "control": ("Lime control, a day of two trains", _simulated("flowsheets/lime-control.toml"), None),
+    "solve": (
+        "`kraftsim solve` of the train, whole process",
+        partial(_as_process, "solve", "flowsheets/causticizing.toml"),
+        2.5,
+    ),
+    "fit": (
+        "`kraftsim fit` of the synthetic week, whole process",
+        partial(_as_process, "fit", "estimation/slaker-week-synthetic.toml"),
+        60.0,
+    ),
+}
