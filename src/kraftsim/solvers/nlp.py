@@ -34,10 +34,17 @@ class NlpSolution:
 
 
 class Nlp:
-    """Minimise f(x, p) with bounds on x and on g(x, p). Built once, solved many times."""
+    """Minimise f(x, p) with bounds on x and on g(x, p). Built once, solved many times.
+
+    `derivatives` may hold "jac_g" and "hess_lag", where the caller has quicker ones than CasADi would find.
+    """
 
     def __init__(
-        self, problem: Mapping[str, Any], solver: str = BUNDLED, options: Mapping[str, Any] | None = None
+        self,
+        problem: Mapping[str, Any],
+        solver: str = BUNDLED,
+        options: Mapping[str, Any] | None = None,
+        derivatives: Mapping[str, ca.Function] | None = None,
     ) -> None:
         symbol = type(problem["x"])
         self._problem = {"p": symbol.sym("p", 0), "f": symbol(0.0), "g": symbol(0, 1), **problem}
@@ -49,7 +56,7 @@ class Nlp:
                 "For a Pyomo solver, use to_pyomo()."
             )
         with BUILD_LOCK:
-            self._run = self._bundled() if solver == BUNDLED else self._cyipopt()
+            self._run = self._bundled(derivatives or {}) if solver == BUNDLED else self._cyipopt()
 
     def solve(
         self, start: Array, x_bounds: Bounds, g_bounds: Bounds = (0.0, 0.0), parameters: Array | None = None
@@ -61,9 +68,10 @@ class Nlp:
         ]
         return self._run(start, limits, np.zeros(0) if parameters is None else parameters)
 
-    def _bundled(self) -> Callable[..., NlpSolution]:
+    def _bundled(self, derivatives: Mapping[str, ca.Function]) -> Callable[..., NlpSolution]:
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "inputs_check": False}
-        solver = ca.nlpsol("nlp", "ipopt", self._problem, quiet | {"ipopt": self._options})
+        settings = {**quiet, **derivatives, "no_nlp_grad": True, "ipopt": self._options}
+        solver = ca.nlpsol("nlp", "ipopt", self._problem, settings)
 
         def run(start: Array, limits: list[Array], parameters: Array) -> NlpSolution:
             named = dict(zip(("lbx", "ubx", "lbg", "ubg"), limits, strict=True))

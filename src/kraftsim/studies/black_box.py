@@ -77,6 +77,7 @@ def differenced(program: Program, blocks: list[Block], function: Callable[[Array
         return remembered(tuple(np.clip(x, lower, upper)))
 
     def slopes(x: Array) -> Array:
+        x = np.clip(x, lower, upper)
         pairs = [
             (np.maximum(x - step, lower), np.minimum(x + step, upper)) for step in np.diag(_STEP * scale)
         ]

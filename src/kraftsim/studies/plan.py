@@ -31,6 +31,11 @@ class Plan:
     values: Mapping[str, Array]
     duration: float
 
+    def changes(self, other: Plan) -> int:
+        """The number of values that differ in another plan."""
+        moved = sum(int((values != other.values[name]).sum()) for name, values in self.values.items())
+        return moved + (self.duration != other.duration)
+
 
 def first_plan(study: Study, guess: Mapping[str, float]) -> Plan:
     """Each decision at its guess, which a profile reaches and leaves as fast as its limits let it."""

@@ -17,6 +17,7 @@ from kraftsim.solvers.nlp import Nlp, NlpSolution
 from kraftsim.studies.objective import EXTREMES, Objective, Term
 from kraftsim.studies.optimum import Standing
 from kraftsim.studies.problem import Decision, Limit, Study
+from kraftsim.studies.stages import Stages, assembled
 
 Rows = NDArray[np.int_]
 # Starts come from a simulation, so they are not to be pushed far from their bounds.
@@ -86,6 +87,8 @@ class Program:
     kept: list[Any] = field(default_factory=list)
     #: A small addition to the scaled objective, which chooses among solutions that are equally good.
     tie_break: Any = 0.0
+    #: The model's equations, which are added to the constraints.
+    stages: list[Stages] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.start = np.zeros(0)
@@ -200,13 +203,17 @@ class Program:
             sides = (-np.inf, study.cap) if study.rival.sign > 0 else (study.cap, np.inf)
             self.hold(Limit(study.rival.label, "front", *sides, study.rival.unit), *built(study.rival))
 
+    def _nlp(self, problem: dict[str, Any], options: Mapping[str, Any]) -> Nlp:
+        with BUILD_LOCK:
+            problem, derivatives = assembled(problem, self.stages)
+            return Nlp(problem, self.solver, {**_OPTIONS, **self.options, **options}, derivatives)
+
     def _run(self, start: Array, cautious: bool = False) -> NlpSolution:
         if cautious not in self._solvers:
             weight = ca.MX.sym("weight")
             problem = {"x": ca.vertcat(*self._symbols), "g": ca.vertcat(ca.MX(0, 1), *self._constraints)}
             problem |= {"p": weight, "f": ca.densify(weight * self.objective + self.tie_break)}
-            options = _OPTIONS | dict(self.options) | (_CAUTIOUS if cautious else {})
-            self._solvers[cautious] = Nlp(problem, self.solver, options)
+            self._solvers[cautious] = self._nlp(problem, _CAUTIOUS if cautious else {})
         x, g = ((self.lower[place], self.upper[place]) for place in "xg")
         return self._solvers[cautious].solve(start, x, g, np.array([1 / self.objective_scale]))
 
@@ -264,7 +271,7 @@ class Program:
         g[rows.tolist()] += short - over
         problem = {"x": ca.vertcat(*self._symbols, short, over), "g": g, "f": ca.dot(weights, short + over)}
         slack = np.zeros(2 * len(rows))
-        found = Nlp(problem, self.solver, _OPTIONS | dict(self.options)).solve(
+        found = self._nlp(problem | {"p": ca.MX.sym("p", 0)}, {}).solve(
             np.append(self.start, slack + 1e-2),
             (np.append(self.lower["x"], slack), np.append(self.upper["x"], slack + np.inf)),
             (self.lower["g"], self.upper["g"]),

@@ -5,6 +5,8 @@ With many states and few decisions this is much quicker than collocation, and sh
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 
@@ -30,6 +32,8 @@ class Shooting(Decided):
     def __init__(self, study: Study, run: Run, plan: Plan, shares: Array) -> None:
         super().__init__(study, run, plan, shares, DIFFERENCED)
         names, count, self._whole = study.watched, len(shares) - 1, bool(self._throughout())
+        #: The plan from which differences are being taken, and its points at the edges and the Radau times.
+        self._last: tuple[Plan, Array, Array] | None = None
         guesses = self._observed(plan)
         blocks = [*self._blocks.values(), *filter(None, [self._clock])]
         edges = np.cumsum([block.rows.size for block in blocks])
@@ -55,12 +59,29 @@ class Shooting(Decided):
         )
         self.program.aim(study, values, self._duration * ca.DM(spans).T, guess, plan.duration * spans)
 
+    def _unchanged(self, plan: Plan) -> int:
+        """How many elements of the run of `plan` are those of the last whole run."""
+        if self._last is None or plan.duration != self._last[0].duration:
+            return 0
+        intervals = self.study.intervals
+        for decision in self.study.decisions:
+            for k in np.flatnonzero(plan.values[decision.name] != self._last[0].values[decision.name])[:1]:
+                intervals = min(intervals, k - (decision.shape == "linear"))
+        return min(int(np.searchsorted(self._interval, intervals)), len(self._interval) - 1)
+
     def _observed(self, plan: Plan) -> Array:
         """A row of the watched variables for each place that is looked at."""
         run = planned_run(self.study, plan, starts_steady(self.run))
+        mesh, kept = snapped_times(run, self.shares, plan.duration), self._unchanged(plan)
+        _, edges, nodes = self._last or (plan, *[run.start[np.newaxis]] * 2)
+        if kept:  # A difference in a late move need not repeat the run before it.
+            run = replace(run, start=np.append(edges[kept, : run.dae.nw], run.start[run.dae.nw :]))
         if self._whole:
-            nodes, edges = at_nodes(run, snapped_times(run, self.shares, plan.duration))
-            points = np.vstack([edges[:-1], nodes[1:]])
+            later_nodes, later_edges = at_nodes(run, mesh[kept:])
         else:
-            points = run.integrate(snapped_times(run, np.array([0.0, 1.0]), plan.duration))[-1:]
+            later_nodes = later_edges = run.integrate(mesh[kept:])
+        edges, nodes = np.vstack([edges[:kept], later_edges]), np.vstack([nodes[: 3 * kept], later_nodes[1:]])
+        if self._last is None or plan.changes(self._last[0]) > 1:
+            self._last = plan, edges, nodes
+        points = np.vstack([edges[:-1], nodes]) if self._whole else edges[-1:]
         return run.dae.outputs(self.study.watched).rows(points)

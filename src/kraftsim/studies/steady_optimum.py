@@ -27,6 +27,7 @@ from kraftsim.studies.objective import DURATION
 from kraftsim.studies.optimum import Optimum
 from kraftsim.studies.problem import Limit, Study
 from kraftsim.studies.program import GENTLE, Block, Program
+from kraftsim.studies.stages import Stage, Stages
 
 _ONE = np.ones(1)
 
@@ -57,19 +58,21 @@ def unknown_scales(dae: Dae, points: Array, sizes: Sizes) -> Array:
     return np.where(largest > 1e-9 * declared, largest, declared)
 
 
-def steady_unknowns(program: Program, dae: Dae, point: Array, sizes: Sizes, given: Any) -> Block:
-    """Variables that are at steady state when [p, t] is `given`, guessed from `point`."""
+def steady_unknowns(
+    program: Program, dae: Dae, point: Array, sizes: Sizes, decided: Mapping[int, Any]
+) -> Block:
+    """Variables that are at steady state, guessed from `point`, when some of its entries are `decided`."""
     nw, equations = dae.nw, steady_equations(dae, charged_states(dae))
     scale = unknown_scales(dae, point[np.newaxis], sizes)
     # A species that is absent sits on its bound, where a barrier needs a little room.
     room = 10 * BOUND_SLACK * sizes.scale[:nw] if dae.formulation.declared else 0.0
     block = program.variables(point[:nw, np.newaxis], scale, sizes.lower[:nw] - room, sizes.upper[:nw] + room)
     if nw:
-        residual = dae.cached(
-            "steady residual", lambda: ca.Function("steady", [dae.point], [equations.residual], {"cse": True})
-        )
-        rows = equations.row_sizes(equations.evaluate(point)[1], scale)
-        program.require(residual(ca.vertcat(block.value, given)) / rows)
+        places = (*range(nw), *decided)
+        stage = dae.cached(("steady stage", places), lambda: Stage(dae.point, equations.residual, places))
+        moving, rows = ca.vertcat(block.value, *decided.values()), program.require(ca.MX(nw, 1)).tolist()
+        row_sizes = equations.row_sizes(equations.evaluate(point)[1], scale)
+        program.stages.append(Stages(stage, moving, point[np.newaxis], row_sizes, rows))
     return block
 
 
@@ -104,9 +107,10 @@ def _solve_steady(study: Study, dae: Dae, point: Array, sizes: Sizes) -> tuple[A
     places = [dae.index[decision.name] for decision in study.decisions]
     with BUILD_LOCK:
         blocks = [program.decide(d, point[[i]]) for d, i in zip(study.decisions, places, strict=True)]
+        decided = {i: block.value for i, block in zip(places, blocks, strict=True)}
         given = ca.MX(ca.DM(point[dae.nw :]))
-        given[[i - dae.nw for i in places]] = ca.vertcat(*(block.value for block in blocks))
-        unknowns = steady_unknowns(program, dae, point, sizes, given)
+        given[[i - dae.nw for i in places]] = ca.vertcat(*decided.values())
+        unknowns = steady_unknowns(program, dae, point, sizes, decided)
         bounds = [x for x in study.limits if x.kind == "model" and dae.index.get(x.name, dae.nw) < dae.nw]
         for limit in bounds:
             i = dae.index[limit.name]

@@ -8,8 +8,9 @@ import casadi as ca
 import numpy as np
 
 from kraftsim.core.result import Array
-from kraftsim.solvers.collocation import defects, given_on, radau_times
+from kraftsim.solvers.collocation import RADAU, given_on, radau_times
 from kraftsim.solvers.compiled import column
+from kraftsim.solvers.dae import Dae
 from kraftsim.solvers.run import Run
 from kraftsim.studies.objective import DURATION
 from kraftsim.studies.plan import (
@@ -21,7 +22,22 @@ from kraftsim.studies.plan import (
 )
 from kraftsim.studies.problem import Decision, Limit, Study
 from kraftsim.studies.program import GENTLE, Block, Rows
+from kraftsim.studies.stages import Stage, Stages
 from kraftsim.studies.steady_optimum import outputs_function, steady_unknowns, unknown_scales
+
+
+def _slopes(elements: int) -> ca.DM:
+    """Takes the values at the start and at each collocation time to the slopes, times the element's length."""
+    weights = ca.collocation_coeff(RADAU.tolist())[0].full()
+    element, node, point = np.indices((elements, 4, 3)).reshape(3, -1)
+    places = (3 * element + node).tolist(), (3 * element + point).tolist()
+    return ca.DM.triplet(*places, weights[node, point], 3 * elements + 1, 3 * elements)
+
+
+def _stage(dae: Dae, moving: tuple[int, ...]) -> Stage:
+    """What the model adds to the slopes, at a point that has its element's length appended."""
+    length = ca.SX.sym("length")
+    return Stage(ca.vertcat(dae.point, length), ca.vertcat(-length * dae.ode, dae.alg), moving)
 
 
 class Transcription(Decided):
@@ -43,14 +59,25 @@ class Transcription(Decided):
 
         self._elements = np.repeat(np.arange(count), 3)
         self.unknowns: Block = self._unknowns(points[1:], 0)
-        given = self._given(
-            given_on(run.schedule, run.start[dae.nw : -1], self._mesh), radau_times(shares), self._elements
-        )
-        nodes = ca.vertcat(self.unknowns.value, given)
-        lengths = self._duration * ca.DM(np.diff(shares)).T
+        fixed = given_on(run.schedule, run.start[dae.nw : -1], self._mesh)
+        decided = self._decided(radau_times(shares), self._elements)
         if dae.nw:
-            program.require(defects(dae, first, nodes, lengths) / ca.repmat(ca.DM(self._rows), 1, 3 * count))
-        self._state_aims(first, nodes, points, plan)
+            self._collocate(first, fixed, decided, plan)
+        self._state_aims(first, ca.vertcat(self.unknowns.value, self._given(fixed, decided)), points, plan)
+
+    def _collocate(self, first: Any, fixed: Array, decided: dict[int, Any], plan: Plan) -> None:
+        """Require the slope of each element's polynomial to be the model's, and the algebraic equations."""
+        dae, spans = self.run.dae, np.diff(self.shares)[self._elements]
+        count, states = len(spans), self.unknowns.value[: dae.nx, :]
+        slopes = ca.vertcat(ca.mtimes(ca.horzcat(first, states), _slopes(count // 3)), ca.MX(dae.nz, count))
+        rows = self.program.require(slopes / ca.repmat(ca.DM(self._rows), 1, count))
+        if self._clock is not None:
+            decided = decided | {dae.point.numel(): self._duration * ca.DM(spans).T}
+        places = (*range(dae.nw), *decided)
+        stage = dae.cached(("collocation stage", places), lambda: _stage(dae, places))
+        moving = ca.vertcat(self.unknowns.value, *decided.values())
+        points = np.column_stack([np.zeros((count, dae.nw)), fixed, plan.duration * spans])
+        self.program.stages.append(Stages(stage, moving, points, self._rows, rows.tolist()))
 
     def _algebraic_sizes(self, points: Array) -> Array:
         algebraic, scale = self.run.dae.algebraic, self._scale[self.run.dae.nx :]
@@ -79,7 +106,7 @@ class Transcription(Decided):
                 i, info = dae.index[name], run.system.info[name]
                 freed = Decision(Limit(name, "model", info.lower, info.upper, info.unit))
                 point[i] = self._held[i] = program.decide(freed, run.start[[i]]).value
-            point[: dae.nw] = steady_unknowns(program, dae, run.start, run.sizes, point[dae.nw :]).value
+            point[: dae.nw] = steady_unknowns(program, dae, run.start, run.sizes, self._held).value
             for name, value in run.system.targets.items():
                 limit = Limit(name, "specification", value, value, run.system.info[name].unit)
                 program.hold(limit, outputs_function(dae, [name])(point), value)
@@ -92,8 +119,8 @@ class Transcription(Decided):
         self._moving_states = [i for i in self._moving_states if i not in run.given]
         return point[: dae.nx, 0]
 
-    def _given(self, fixed: Array, shares: Array, elements: Rows) -> Any:
-        """A column of [p, t] for each of some shares of the run, from the rows that hold at the guess."""
+    def _decided(self, shares: Array, elements: Rows) -> dict[int, Any]:
+        """For each entry of a point that the decisions set, its values at some shares of the run."""
         dae, count, interval = self.run.dae, len(shares), self._interval[elements]
         rows = {i: ca.repmat(value, 1, count) for i, value in self._held.items()}
         for decision in self._of_shape("steps", "linear"):
@@ -106,8 +133,12 @@ class Transcription(Decided):
             rows[dae.index[decision.name]] = row
         if self._clock is not None:
             rows[dae.nw + dae.np] = self.run.start[-1] + self._duration * ca.DM(shares).T
+        return rows
+
+    def _given(self, fixed: Array, decided: dict[int, Any]) -> Any:
+        """Columns of [p, t], from the rows that hold at the guess."""
         given = ca.MX(ca.DM(fixed.T))
-        given[[i - dae.nw for i in rows], :] = ca.vertcat(*rows.values())
+        given[[i - self.run.dae.nw for i in decided], :] = ca.vertcat(*decided.values())
         return given
 
     def _openings(self, first: Any, nodes: Any, points: Array, elements: Rows) -> Any:
@@ -120,7 +151,9 @@ class Transcription(Decided):
         )
         fixed = run.schedule.at(run.start[dae.nw : -1], self._mesh[elements])
         algebraic = self._unknowns(points[3 * elements + 1], dae.nx).value
-        openings = ca.vertcat(states, algebraic, self._given(fixed, self.shares[elements], elements))
+        openings = ca.vertcat(
+            states, algebraic, self._given(fixed, self._decided(self.shares[elements], elements))
+        )
         if dae.nz:
             sizes = ca.repmat(ca.DM(self._rows[dae.nx :]), 1, len(elements))
             self.program.require(dae.function.map(len(elements))(openings)[1] / sizes)
