@@ -12,7 +12,7 @@ from kraftsim.core.progress import progress
 from kraftsim.core.result import Array
 from kraftsim.solvers.dynamics import Dynamics
 from kraftsim.solvers.newton import Sizes
-from kraftsim.solvers.rosenbrock import Rosenbrock
+from kraftsim.solvers.one_step import Stepping
 from kraftsim.solvers.schedule import Schedule
 from kraftsim.solvers.sundials import Sundials
 
@@ -102,10 +102,11 @@ def integrate(
     ramped, slopes = schedule.ramped, schedule.slopes(grid)
     with progress("Simulating", times[-1] - times[0]) as advance:
         if nx and not dynamics.nz and len(breaks) >= _MANY_JUMPS:
-            stepper = dynamics.cached(("rosenbrock", ramped), lambda: Rosenbrock(dynamics, ramped))
-            atol = accuracy.atol * accuracy.floor
-            reached = stepper.run(points, grid, np.isin(grid, breaks), slopes, accuracy.rtol, atol, advance)
-            # SUNDIALS takes over from where that method gave up, if it did.
+            jumps, atol = np.isin(grid, breaks), accuracy.atol * accuracy.floor
+            reached = Stepping(
+                dynamics, ramped, points, grid, jumps, slopes, accuracy.rtol, atol, advance
+            ).fill()
+            # SUNDIALS takes over from where those methods gave up, if they did.
             edges = np.union1d([reached], edges[edges > reached])
         for first, last in zip(edges, [*edges[1:], len(grid) - 1], strict=True):
             points[first] = dynamics.consistent(points[first], sizes)

@@ -23,7 +23,7 @@ from kraftsim.solvers.compiled import Compiled
 
 # Fused multiply-adds would round differently from CasADi's interpreter.
 _FLAGS = ("-O1", "-ffp-contract=off", "-fPIC", "-shared")
-_WORTH_COMPILING = 0.3  # s spent in the interpreter
+_WORTH_COMPILING = 0.3  # s in the interpreter
 _KEPT_LIBRARIES = 64
 
 
@@ -51,10 +51,10 @@ class Accelerated:
         self._process: subprocess.Popen[bytes] | None = None
         self._settled = False
 
-    def spend(self, seconds: float) -> None:
-        """Count time spent on the function, and switch to machine code when that has begun to pay."""
+    def spend(self, seconds: float, ahead: float = 0.0) -> None:
+        """Count time spent on the function, and switch to machine code if that and the time `ahead` pay for it."""
         self._spent += seconds
-        if self._settled or self._spent < _WORTH_COMPILING:
+        if self._settled or (self._process is None and self._spent + ahead < _WORTH_COMPILING):
             return
         with BUILD_LOCK:
             try:

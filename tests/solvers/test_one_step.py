@@ -4,23 +4,25 @@ import time
 import casadi as ca
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
+from pyomo.dae import ContinuousSet, DerivativeVar
 
 import kraftsim as ks
-from kraftsim.solvers import integrate
+from kraftsim.solvers import integrate, one_step
 from kraftsim.solvers.compiled import Compiled
 from kraftsim.solvers.dynamics import Dynamics
 from kraftsim.solvers.factorisation import factorised
 from kraftsim.solvers.native import Accelerated
-from kraftsim.solvers.rosenbrock import _step_function
+from kraftsim.solvers.rosenbrock import rosenbrock_step
+from kraftsim.solvers.runge_kutta import runge_kutta_step
 
 
-def test_the_method_is_of_fifth_order():
+@pytest.mark.parametrize("method", [runge_kutta_step, rosenbrock_step])
+def test_each_method_is_of_fifth_order(method):
     # x' = -2 t x^2 has the solution 1/(1 + t^2).
     x, t, nothing = ca.SX.sym("x"), ca.SX.sym("t"), ca.SX(0, 1)
-    step = Compiled(
-        _step_function(Dynamics(x, nothing, nothing, t, -2 * t * x**2, nothing, ["x"], ["x"]), ())
-    )
+    step = Compiled(method(Dynamics(x, nothing, nothing, t, -2 * t * x**2, nothing, ["x"], ["x"]), ()))
 
     def error(count):
         state = np.array([1.0, 0.0, 0.0])
@@ -42,7 +44,30 @@ def test_the_sparse_solve_equals_numpy(seed):
     assert found == pytest.approx(np.linalg.solve(values, right))
 
 
-def test_it_agrees_with_sundials_through_boiling_a_lime_stop_and_a_ramp(train, monkeypatch):
+@pytest.mark.parametrize(("rate", "turns_implicit"), [(0.5, False), (1e3, True), (1e9, True)])
+def test_the_implicit_method_takes_over_only_where_the_model_is_stiff(rate, turns_implicit, monkeypatch):
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.u, m.x = pyo.Var(m.t, initialize=0.0), pyo.Var(m.t, initialize=0.0)
+    m.u.fix()
+    m.dx = DerivativeVar(m.x)
+    m.lag = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == rate * (m.u[t] - m.x[t]))
+    built = []
+    monkeypatch.setattr(
+        one_step, "rosenbrock_step", lambda *given: built.append(1) or rosenbrock_step(*given)
+    )
+    times, levels = np.arange(101.0), np.random.default_rng(0).uniform(1, 2, 101)
+    run = ks.simulate(ks.from_pyomo(m, time=m.t), times, {"u": pd.Series(levels, times)})
+    exact = [0.0]
+    for level in levels[:-1]:
+        exact.append(level + (exact[-1] - level) * np.exp(-rate))
+    assert run.array("x") == pytest.approx(exact, rel=2e-6)
+    assert bool(built) == turns_implicit
+
+
+@pytest.mark.parametrize("method", [runge_kutta_step, rosenbrock_step])
+def test_each_agrees_with_sundials_through_boiling_a_lime_stop_and_a_ramp(train, method, monkeypatch):
+    monkeypatch.setattr(one_step, "runge_kutta_step", method)
     rng, times = np.random.default_rng(1), 60.0 * np.arange(121)
     lime = pd.Series(rng.uniform(2.0, 3.0, 121) * ((times < 2000) | (times > 4000)), times)
     inputs = {"lime.flow": lime, "green_liquor.temperature": ks.Ramp(372.0, 500.0, 6000.0)}
