@@ -42,11 +42,8 @@ def factorised(matrix: Any) -> tuple[Any, ca.Function]:
         columns.extend(at_columns[j] for j in own_columns)
         values.append(ca.vec(part.nz[:]) if own_rows else ca.SX(0, 1))
 
-    for members, _ in structure.blocks(matrix.sparsity()):
+    for members in structure.elimination_order(matrix.sparsity()):
         count = len(members)
-        if count > 2:
-            pattern = matrix[members, members].sparsity()
-            members = [members[i] for i in (pattern + pattern.T).amd()]
         ys, xs = list(range(done, done + count)), list(range(done + 2 * count - 1, done + count - 1, -1))
         for member, y, x in zip(members, ys, xs, strict=True):
             y_at[member], x_at[member] = y, x

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import casadi as ca
@@ -46,6 +46,15 @@ def _reachable(
                 seen.add(partner[other])
                 found.append(partner[other])
     return found
+
+
+def elimination_order(sparsity: ca.Sparsity) -> Iterator[list[int]]:
+    """The diagonal blocks of a matrix with a full diagonal, each in an order that keeps its factors sparse."""
+    for members, _ in blocks(sparsity):
+        if len(members) > 2:
+            own = sparsity.sub(members, members)[0]
+            members = [members[i] for i in (own + own.T).amd()]
+        yield members
 
 
 def unsolvable(

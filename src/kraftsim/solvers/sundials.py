@@ -11,6 +11,8 @@ import numpy as np
 
 from kraftsim.core.result import Array
 from kraftsim.core.system import BUILD_LOCK
+from kraftsim.solvers import structure
+from kraftsim.solvers.compiled import Compiled
 from kraftsim.solvers.dynamics import Dynamics
 from kraftsim.solvers.interrupts import interruptible
 
@@ -29,18 +31,21 @@ class Sundials:
         now = ca.SX(given)
         now[[*ramped, dynamics.np]] += ca.vertcat(slopes, 1.0) * (share * span)
         ode, alg = dynamics.function(ca.vertcat(ca.vertcat(x, z) * scale, now))
+        # The linear solver takes the states as they come, and a poor order fills its factors.
+        coupling = ca.jacobian_sparsity(dynamics.ode, dynamics.x) + ca.Sparsity.diag(nx)
+        self._order = [i for block in structure.elimination_order(coupling) for i in block]
         self._problem: Any = {
-            "x": x,
+            "x": x[self._order],
             "z": z,
             "t": share,
             "p": ca.vertcat(scale, given, slopes, span),
-            "ode": ode * span / scale[:nx, 0],
+            "ode": (ode * span / scale[:nx, 0])[self._order],
             "alg": alg,
         }
         self._derivatives: dict[str, ca.Function] = {}
-        self._integrators: dict[tuple[bytes, float, float, int], ca.Function] = {}
+        self._integrators: dict[tuple[bytes, float, float, int], Compiled] = {}
 
-    def _integrator(self, shares: Array, rtol: float, atol: float, patience: int) -> ca.Function:
+    def _integrator(self, shares: Array, rtol: float, atol: float, patience: int) -> Compiled:
         key = (shares.round(14).tobytes(), rtol, atol, patience)
         with BUILD_LOCK:
             integrator = self._integrators.pop(key, None)
@@ -55,11 +60,9 @@ class Sundials:
                     "cache": self._derivatives,
                 }
                 plugin = "idas" if self._dynamics.nz else "cvodes"
-                integrator = ca.integrator("run", plugin, self._problem, 0.0, shares.tolist(), options)
-                self._problem = integrator.oracle()
-                self._derivatives = {
-                    name: integrator.get_function(name) for name in integrator.get_function()
-                }
+                made = ca.integrator("run", plugin, self._problem, 0.0, shares.tolist(), options)
+                self._problem, integrator = made.oracle(), Compiled(made)
+                self._derivatives = {name: made.get_function(name) for name in made.get_function()}
             self._integrators[key] = integrator
             if len(self._integrators) > _KEPT_GRIDS:
                 del self._integrators[next(iter(self._integrators))]
@@ -85,8 +88,10 @@ class Sundials:
         integrator = self._integrator(elapsed / span, rtol, atol, patience)
         try:
             with interruptible(), BUILD_LOCK, contextlib.redirect_stderr(io.StringIO()):
-                found = integrator(x0=scaled[:nx], z0=scaled[nx:], p=parameters)
+                x, z, *_ = integrator(scaled[self._order], scaled[nx:], parameters, 0.0, 0.0, 0.0, 0.0)
         except RuntimeError:
             return None
-        rows = np.vstack([found["xf"].full(), found["zf"].full().reshape(nw - nx, len(elapsed))]).T * scale
+        rows = np.empty((len(elapsed), nw))
+        rows[:, self._order], rows[:, nx:] = x.reshape(len(rows), nx), z.reshape(len(rows), nw - nx)
+        rows *= scale
         return rows if np.isfinite(rows).all() else None
