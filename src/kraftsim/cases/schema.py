@@ -45,6 +45,8 @@ def validated(source: Source, data: Any, model: type[S], *keys: Key) -> S:
         message = str(unknown_name("key", place[-1], known))
     elif first["type"] == "missing":
         message = f"{name} is missing. Add it."
+    elif first["type"] == "list_type" and f"[{name}]" in source.text:
+        message = f"{name} is a list of tables. Head each with double brackets: [[{name}]]."
     else:
         problem = first["msg"].removeprefix("Value error, ").rstrip(".")
         message = f"{name}: {problem} (given: {shorten(first['input'])})."

@@ -95,7 +95,9 @@ def _syntax_error(error: ValueError, text: str, path: Path) -> LocatedError:
     if place is None:
         return LocatedError(f"{path}: this is not valid TOML: {str(error)[:200]}.")
     line = text.split("\n")[int(place[1]) - 1].strip()
-    if re.search("[“”‘’]", line):
+    if path.suffix.lower() in (".csv", ".tsv", ".json"):
+        hint = "A case is a .toml file. To look at a data file, use `kraftsim data`."
+    elif re.search("[“”‘’]", line):
         hint = 'Use straight quotes (") in place of curly ones.'
     elif "\\" in line:
         hint = "Write a path with forward slashes, or in single quotes."

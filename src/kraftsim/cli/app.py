@@ -7,6 +7,7 @@ import os
 import pkgutil
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -47,12 +48,21 @@ def _application(arguments: list[str]) -> typer.Typer:
     return app
 
 
+def _refuse_unquoted(arguments: list[str]) -> None:
+    """A shell splits a value from its unit, which would otherwise be reported as an extra argument."""
+    for flag, value, after in zip(arguments, arguments[1:], arguments[2:], strict=False):
+        stray = not (after.startswith("-") or after.lower().endswith(".toml") or Path(after).is_file())
+        if flag in ("--set", "--duration") and value[-1:].isdigit() and stray:
+            raise InputError(f'Put a value and its unit in quotes: {flag} "{value} {after}".')
+
+
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows code page lacks some signs.
     try:
+        _refuse_unquoted(arguments)
         with displayed_by(progress_bar):
             _application(arguments)(arguments, prog_name="kraftsim")
     except KraftsimError as error:

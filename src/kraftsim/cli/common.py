@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from kraftsim.core.errors import InputError, shorten
+from kraftsim.core.files import check_folder
 from kraftsim.reports.terminal import console, plain, print_document
 
 if TYPE_CHECKING:
@@ -25,6 +26,13 @@ class UnitSystem(StrEnum):
     si = "si"
     mill = "mill"
     us = "us"
+
+
+def _usable(folder: Path | None) -> Path | None:
+    """Checked before the work, so that none is lost."""
+    if folder is not None:
+        check_folder(folder)
+    return folder
 
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.", show_default=False)]
@@ -40,7 +48,8 @@ Freed = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI, and nothing else.")]
 Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Write the report and the result here.")
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Write the report and the result here.", callback=_usable),
 ]
 Units = Annotated[UnitSystem, typer.Option("--units", help="Show SI, metric mill or US units.")]
 Solver = Annotated[str, typer.Option("--solver", help="bundled, cyipopt, or the name of a Pyomo solver.")]

@@ -47,7 +47,12 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> UnknownNameEr
     choices = list(known)
     shown = shorten(name)
     by_folded = {choice.casefold(): choice for choice in choices}
-    close = [by_folded[match] for match in difflib.get_close_matches(shown.casefold(), by_folded, n=3)]
+    typed = shown.casefold()
+    # Failing a near spelling, what was typed may be a part of the name: a tag's code, or a key without its unit.
+    matches = difflib.get_close_matches(typed, by_folded, n=3) or [
+        folded for folded in by_folded if typed and (folded.startswith(typed) or folded.endswith(f".{typed}"))
+    ]
+    close = [by_folded[match] for match in matches[:3]]
     if close:
         hint = f"Did you mean {' or '.join(repr(match) for match in close)}?"
     else:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import codecs
+import difflib
 import os
 import secrets
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 
 from kraftsim.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_MOST_LOOKED_AT = 2000
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -22,6 +25,27 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def missing_file(file: Path) -> InputError:
+    """An error that suggests a file of nearly that name, in the same folder or in one just below it."""
+    nearby: dict[str, Path] = {}
+    with suppress(OSError, ValueError):
+        for pattern in ("*", "*/*"):
+            nearby = {path.name: path for path in islice(file.parent.glob(pattern), _MOST_LOOKED_AT)} | nearby
+    close = difflib.get_close_matches(file.name, nearby, n=1, cutoff=0.8)
+    return InputError(
+        f"{file} does not exist. " + (f"Did you mean {nearby[close[0]]}?" if close else "Check the path.")
+    )
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a place for results that cannot take them."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file. Name a folder for the report.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} cannot be written to. Name another folder for the report.")
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -38,7 +62,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
             )
         return file.read_bytes()
     except FileNotFoundError:
-        raise InputError(f"{file} does not exist. Check the path.") from None
+        raise missing_file(file) from None
     except InputError:
         raise
     except (OSError, ValueError) as error:

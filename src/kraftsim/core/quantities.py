@@ -27,6 +27,8 @@ _LONGEST_TEXT = 200
 _DIFFERENCE = " difference"
 _GAUGE = {"barg": "bar", "psig": "psi", "kPag": "kPa", "MPag": "MPa"}
 _ATMOSPHERE = 101325.0
+# What else a number with no unit may well have been meant in.
+_ALSO_LIKELY = {"K": ("degC",), "kg/s": ("t/h",), "m^3/s": ("m^3/h",), "s": ("min",), "m": ("mm",)}
 
 # What a mill means by a word, where Pint means something else (coulomb, farad, radians) or nothing.
 _MILL_WORDS = {
@@ -178,7 +180,12 @@ def _number_in(value: object, unit: str | None, bare: bool) -> float:
         return number
     if not given:
         if unit != "1":
-            raise InputError(f"{number:g} has no unit. Write it as '{number:g} {unit_label(unit)}', say.")
+            examples = " or ".join(
+                f"'{number:g} {u}'" for u in (unit_label(unit), *_ALSO_LIKELY.get(unit, ()))
+            )
+            raise InputError(
+                f"{number:g} has no unit. Write it with the one that you mean, such as {examples}."
+            )
         return number
     factor, offset = conversion(given, unit)
     return number * factor + offset

@@ -224,10 +224,13 @@ class System(ABC):
         """Refuse unless there is one freed input for each specified output."""
         targets, freed = listing(self.targets), listing(self.freed)
         if len(self.targets) > len(self.freed):
+            owner = next(reversed(self.targets)).rpartition(".")[0]
+            own = [n for n, info in self.info.items() if info.is_input and n.rpartition(".")[0] == owner]
             raise ModelError(
                 f"Surplus specification: {targets} is computed by the model, and "
                 f"{f'only {freed} is' if freed else 'no input is'} freed in its place. Free one input for "
                 "each specified output (--free NAME, or free=[...]), or drop the specification."
+                + (f" The inputs of {owner} are {listing(own)}." if owner and own else "")
             )
         if len(self.targets) < len(self.freed):
             raise ModelError(

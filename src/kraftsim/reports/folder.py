@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from kraftsim.core.errors import InputError
-from kraftsim.core.files import write_text
+from kraftsim.core.files import check_folder, write_text
 from kraftsim.reports.display_units import check_system
 from kraftsim.reports.document import Document
 from kraftsim.reports.page import page_of
@@ -21,8 +21,7 @@ PAGE = "report.html"
 def write_report(document: Document, folder: Path, units: str) -> list[Path]:
     """Write the page, the workbook, the CSV files and the document's own files, and return their paths."""
     check_system(units)
-    if folder.is_file():
-        raise InputError(f"{folder} is a file. Name a folder for the report.")
+    check_folder(folder)
     writers: dict[str, Callable[[Path], None]] = dict(document.files)
     writers[PAGE] = lambda path: write_text(path, page_of(document, units))
     writers["report.xlsx"] = lambda path: write_workbook(document, path, units)

@@ -91,11 +91,13 @@ def unreachable(system: System, closest: Mapping[str, float]) -> SolveError:
     def stated(values: Mapping[str, float], names: Sequence[str]) -> str:
         return listing(f"{name} = {with_unit(values[name], system.info[name].unit)}" for name in names)
 
-    targets = list(system.targets)
+    targets, remedy = list(system.targets), "Ask for less, or free another input."
+    for name, wanted in system.targets.items():
+        if system.info[name].unit == "1" and closest[name] <= 1 < wanted <= 100:
+            remedy = f"For a percentage, write '{wanted:g} %'."
     return SolveError(
         f"{stated(system.targets, targets)} cannot be reached by changing {listing(system.freed)}. The closest "
-        f"found is {stated(closest, targets)}, at {stated(closest, system.freed)}. Ask for less, or free "
-        "another input."
+        f"found is {stated(closest, targets)}, at {stated(closest, system.freed)}. {remedy}"
     )
 
 
