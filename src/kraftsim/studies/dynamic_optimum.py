@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -161,8 +161,9 @@ def best_run(study: Study, guess: Mapping[str, float]) -> Optimum:
             f"The duration cannot be free while {listing(run.dae.parameters[i] for i in given)} follows a "
             "schedule. Fix the duration, or make that input a decision."
         )
-    few = sum(map(len, plan.values.values())) <= _FEW_VALUES and bool(study.watched)
-    methods = [_by_collocation, *[_by_shooting] * few][:: -1 if run.dae.nw >= _MANY_UNKNOWNS else 1]
+    methods: list[Callable[[Study, Run, Plan], Replay]] = [_by_collocation, _with_amounts_positive]
+    if _can_shoot(study, plan):
+        methods.insert(0 if run.dae.nw >= _MANY_UNKNOWNS else 2, _by_shooting)
     errors = []
     for method in methods:
         try:
@@ -172,6 +173,41 @@ def best_run(study: Study, guess: Mapping[str, float]) -> Optimum:
         except SolveError as error:
             errors.append(error)
     raise errors[0]
+
+
+def _can_shoot(study: Study, plan: Plan) -> bool:
+    return sum(map(len, plan.values.values())) <= _FEW_VALUES and bool(study.watched)
+
+
+def _amounts(run: Run, points: Array) -> list[int]:
+    """The states that behave, along a run, as amounts do: none is negative, or would fall if it were zero."""
+    dae, some, found = run.dae, points[:: max(len(points) // 50, 1)], []
+    for i in range(dae.nx):
+        emptied = np.where(np.arange(some.shape[1]) == i, 0.0, some)
+        rates = dae.function(emptied.T)[0].full()[i]
+        if (
+            points[:, i].min() >= -1e-6 * points[:, i].max()
+            and not (rates < -1e-9 * np.abs(rates).max()).any()
+        ):
+            found.append(i)
+    return found
+
+
+def _with_amounts_positive(study: Study, run: Run, plan: Plan) -> Replay:
+    """A rate such as s / (K + s) has a pole below zero, beyond which collocation finds false solutions.
+
+    Bounds keep it away, but may hold it short of the optimum, so shooting goes on from there if it can.
+    """
+    positive = _amounts(run, _first_guess(study, run, plan, 1.0)[1])
+    try:
+        replay = _by_collocation(study, run, plan, positive) if positive else None
+    except Infeasible:  # The added bounds may be the cause.
+        replay = None
+    if replay is not None and _can_shoot(study, plan):
+        return _by_shooting(replay.decided.study, replay.run, replay.plan)
+    if replay is None or not set(positive) <= set(_amounts(replay.run, replay.nodes)):
+        raise SolveError("The states cannot be kept above zero.")
+    return replay
 
 
 def _by_shooting(study: Study, run: Run, plan: Plan) -> Replay:
@@ -188,13 +224,13 @@ def _by_shooting(study: Study, run: Run, plan: Plan) -> Replay:
         shares = divided(shares, np.full(len(shares) - 1, 3 if coarse else 1))
 
 
-def _by_collocation(study: Study, run: Run, plan: Plan) -> Replay:
+def _by_collocation(study: Study, run: Run, plan: Plan, positive: Sequence[int] = ()) -> Replay:
     steady, tolerance = starts_steady(run), 1e-2
     shares, points = _first_guess(study, run, plan, tolerance)
     best: Replay | None = None
     for _ in range(_MOST_MESHES):
         with BUILD_LOCK:
-            transcription = Transcription(study, run, plan, shares, points)
+            transcription = Transcription(study, run, plan, shares, points, positive)
         try:
             found = transcription.program.solve()
         except SolveError:

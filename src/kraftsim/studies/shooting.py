@@ -73,7 +73,8 @@ class Shooting(Decided):
         """A row of the watched variables for each place that is looked at."""
         run = planned_run(self.study, plan, starts_steady(self.run))
         mesh, kept = snapped_times(run, self.shares, plan.duration), self._unchanged(plan)
-        _, edges, nodes = self._last or (plan, *[run.start[np.newaxis]] * 2)
+        none = np.zeros((0, len(run.start)))
+        _, edges, nodes = self._last or (plan, none, none)
         if kept:  # A difference in a late move need not repeat the run before it.
             run = replace(run, start=np.append(edges[kept, : run.dae.nw], run.start[run.dae.nw :]))
         if self._whole:

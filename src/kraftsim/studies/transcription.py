@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import casadi as ca
@@ -43,14 +44,17 @@ def _stage(dae: Dae, moving: tuple[int, ...]) -> Stage:
 class Transcription(Decided):
     """The program for one mesh, which `shares` gives as shares of the run, from a guess of the `points`.
 
-    `points` has a row for the start of the run and one for each collocation time.
+    `points` has a row for the start of the run and one for each collocation time. The states in `positive`
+    are kept from going below zero.
     """
 
-    def __init__(self, study: Study, run: Run, plan: Plan, shares: Array, points: Array) -> None:
+    def __init__(
+        self, study: Study, run: Run, plan: Plan, shares: Array, points: Array, positive: Sequence[int] = ()
+    ) -> None:
         # Scaling the matrix again costs MUMPS more than factorising it.
         options = GENTLE | {"mumps_scaling": 0, "mumps_permuting_scaling": 0}
         super().__init__(study, run, plan, shares, options if run.dae.formulation.declared else {})
-        dae, program, count = run.dae, self.program, len(shares) - 1
+        dae, count = run.dae, len(shares) - 1
         self._mesh = snapped_times(run, shares, plan.duration)
         self._scale = unknown_scales(dae, points, run.sizes)
         self._rows = np.append(self._scale[: dae.nx], self._algebraic_sizes(points))
@@ -59,6 +63,8 @@ class Transcription(Decided):
 
         self._elements = np.repeat(np.arange(count), 3)
         self.unknowns: Block = self._unknowns(points[1:], 0)
+        kept = self.unknowns.rows[list(positive)]
+        self.program.lower["x"][kept] = self.program.lower["x"][kept].clip(0.0)
         fixed = given_on(run.schedule, run.start[dae.nw : -1], self._mesh)
         decided = self._decided(radau_times(shares), self._elements)
         if dae.nw:
