@@ -1,5 +1,8 @@
 """Fits against least squares in closed form, and against SciPy on closed-form models."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -7,6 +10,7 @@ import pytest
 from estimation.fitting_models import algebraic, decay, dynamic, line
 from pyomo.dae import ContinuousSet, DerivativeVar
 from scipy import stats
+from scipy.integrate import odeint
 from scipy.optimize import curve_fit
 
 import kraftsim as ks
@@ -151,19 +155,72 @@ def test_failures_at_the_start_and_on_the_way_do_not_end_the_fit():
         assert not fit.warnings
 
 
-def test_multistart_leaves_a_local_minimum_and_does_not_depend_on_the_workers():
-    from concurrent.futures import ThreadPoolExecutor
+def test_a_start_on_a_plateau_is_not_taken_for_the_optimum_because_a_bound_is_near():
+    model = algebraic({"k": 1.0, "x": 0.0}, y=lambda m: m.x / m.k)
+    data = {"x": [1.0, 2.0, 3.0], "y": [1.01, 1.98, 3.01]}
+    fit = ks.fit(model, data, {"k": ks.Estimate(300.0, lower=0)}, starts=1)
+    assert fit["k"] == pytest.approx(14 / np.dot(data["x"], data["y"]))
 
+
+def test_an_oscillation_is_followed_from_a_start_that_is_out_of_phase():
+    def rates(a, b, c, d, x, y):
+        return [a * x - b * x * y, c * x * y - d * y]
+
+    t, truth = np.linspace(0, 10, 41), [1.5, 1.0, 1.0, 3.0]
+    x, y = odeint(lambda state, _: rates(*truth, *state), [1, 1], t, rtol=1e-11, atol=1e-11).T
+    model = dynamic(
+        dict.fromkeys("abcd", 0.5), {"x": 1.0, "y": 1.0}, lambda m, x, y: rates(m.a, m.b, m.c, m.d, x, y)
+    )
+    fit = ks.fit(model, {"time": t, "x": x, "y": y}, dict.fromkeys("abcd", ks.Estimate(lower=0)))
+    assert fit.parameters["value"].tolist() == pytest.approx(truth, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_simulated_record_gives_back_its_values_with_no_warning(root, method):
+    slaker, truth = ks.load(root / "models/slaker.toml"), {"slaker.k0": 6.0, "lime.availability": 0.8}
+    t = np.arange(0, 7200, 300.0)
+    data = pd.DataFrame({"time": t, "lime.flow": np.where(t > 1000, 2.1, 2.5)})
+    run = ks.simulate(slaker, t, data, set=truth)
+    data = data.assign(**{name: run.array(name) for name in ("slaker.EA", "slaker.TTA")})
+    fit = ks.fit(slaker, data, {"slaker.k0": 600.0, "lime.availability": ks.Estimate()}, method=method)
+    assert fit.values == pytest.approx(truth, rel=1e-4)
+    assert fit.warnings == []
+
+
+@pytest.fixture(params=["threads", "spawned processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        distributed = pytest.importorskip("distributed")
+        options = {
+            "n_workers": 2,
+            "processes": False,
+            "host": "127.0.0.1",
+            "dashboard_address": "127.0.0.1:0",
+        }
+        with distributed.LocalCluster(protocol="tcp", **options) as cluster:
+            yield cluster.scheduler_address
+    else:
+        spawn = multiprocessing.get_context("spawn")
+        with ThreadPoolExecutor(2) if request.param == "threads" else ProcessPoolExecutor(1, spawn) as pool:
+            yield pool
+
+
+def test_starts_profiles_and_bootstraps_do_not_depend_on_the_workers(executor):
+    t = np.linspace(0.2, 4, 10)
+    data = {"time": t, "x": 2 * np.exp(-t) + np.random.default_rng(0).normal(0, 0.02, 10)}
+    options = {"starts": 3, "profile": True, "bootstrap": 20}
+    alone, shared = (ks.fit(decay(), data, ["k", "x"], executor=own, **options) for own in (1, executor))
+    for name in ("parameters", "profiles", "resamples"):
+        pd.testing.assert_frame_equal(getattr(alone, name), getattr(shared, name), check_exact=True)
+
+
+def test_multistart_leaves_a_local_minimum():
     model = algebraic({"w": 1.0, "x": 0.0}, y=lambda m: pyo.sin(m.w * m.x))
     x = np.linspace(0, 4, 40)
     data = {"x": x, "y": np.sin(5 * x) + np.random.default_rng(0).normal(0, 0.05, 40)}
     parameters = {"w": ks.Estimate(1.0, 0.1, 10)}
     assert ks.fit(model, data, parameters, starts=1)["w"] < 3
     assert ks.fit(model, data, parameters)["w"] == pytest.approx(5, abs=0.02)
-    alone = ks.fit(model, data, parameters, starts=5, bootstrap=20, executor=1)
-    with ThreadPoolExecutor(2) as pool:
-        shared = ks.fit(model, data, parameters, starts=5, bootstrap=20, executor=pool)
-    pd.testing.assert_frame_equal(alone.parameters, shared.parameters, check_exact=True)
 
 
 def test_the_band_and_the_aic_are_those_of_linear_regression():

@@ -63,6 +63,14 @@ def test_bad_times_are_refused(times, message):
         ks.fit(decay(), RECORD.assign(time=times), ["k"])
 
 
+def test_runs_stacked_in_one_frame_are_not_taken_for_one_record():
+    stacked = pd.concat([RECORD.assign(u=0.0), RECORD.assign(u=0.1)])
+    for data in (stacked, stacked.sort_values("time")):
+        with pytest.raises(ks.InputError, match=r"u has different values at 1 s.*'experiment'"):
+            ks.fit(decay(), data, ["k"])
+    assert len(ks.fit(decay(), stacked.assign(experiment=list("aaabbb")), ["k"]).record["experiments"]) == 2
+
+
 def test_a_model_that_fails_everywhere_says_why():
     model = algebraic({"a": 1.0, "x": 0.0}, y=lambda m: m.a / m.x)
     with pytest.raises(ks.SolveError, match="y cannot be evaluated in row 1"):

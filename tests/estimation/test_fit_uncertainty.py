@@ -83,6 +83,8 @@ def test_the_bootstrap_agrees_with_the_standard_errors_of_a_line():
     data = {"x": X, "y": 2 + 3 * X + np.random.default_rng(0).normal(0, 0.1, 12)}
     fit = ks.fit(line(), data, ["a", "b"], bootstrap=300, executor=1)
     assert fit.resamples.std().tolist() == pytest.approx(fit.parameters["std_error"].tolist(), rel=0.15)
+    widths = fit.parameters.eval("(bootstrap_upper - bootstrap_lower) / (upper - lower)")
+    assert widths.tolist() == pytest.approx([1, 1], abs=0.15)
     assert fit.sample(4000).cov().to_numpy() == pytest.approx(fit.covariance.to_numpy(), rel=0.1)
 
 

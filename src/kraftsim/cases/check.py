@@ -25,6 +25,10 @@ def check_case(case: Case) -> list[str]:
         from kraftsim.cases.fit import check_fit
 
         warnings += check_fit(case)
+    if case.offers("reconcile"):
+        from kraftsim.cases.fit import check_reconcile
+
+        check_reconcile(case)
     if case.offers("optimize"):
         from kraftsim.cases.optimize import optimization_study
 

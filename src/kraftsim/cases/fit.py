@@ -22,8 +22,8 @@ from kraftsim.core.system import System, matching
 from kraftsim.estimation.dataset import difference_unit, load_data
 from kraftsim.estimation.estimate import Estimate
 from kraftsim.estimation.experiment import Experiment, experiments_of
-from kraftsim.estimation.fitting import fit, fitter_for
-from kraftsim.estimation.reconciliation import Reconciliation, reconcile
+from kraftsim.estimation.fitting import check_options, fit, fitter_for
+from kraftsim.estimation.reconciliation import Reconciliation, readings_of, reconcile
 from kraftsim.estimation.result import Fit
 from kraftsim.plantdata.mapping import load_table
 
@@ -192,6 +192,7 @@ def check_fit(case: Case) -> list[str]:
     """Refuse a [fit] section that cannot be run, without fitting. Returns the warnings on its data."""
     section, arguments, names = _arguments(case)
     with _located(case, names, "fit"):
+        check_options(**arguments)
         data = load_data(case.system, experiments_of(arguments["data"]), (), section.hold_out)
         fitter_for(
             data, arguments["parameters"], arguments["errors"], section.loss, section.method, section.rtol
@@ -201,12 +202,23 @@ def check_fit(case: Case) -> list[str]:
 
 def fit_case(case: Case, executor: Workers = None, **changes: Any) -> Fit:
     """Run the case's [fit] section, with any argument of `fit` changed."""
+    check_options(**changes)
     section, arguments, names = _arguments(case)
     with _located(case, names, "fit"):
         found = fit(case.system, **arguments | changes, executor=executor)
     conventions = {label: [item.of, item.times] for label, item in section.conventions.items()}
     found.record |= case.record() | {"conventions": conventions}
     return found
+
+
+def check_reconcile(case: Case) -> None:
+    """Refuse a [reconcile] section whose names, readings or errors are wrong."""
+    section = case.section("reconcile", _Reconcile)
+    readings = _texts(section.readings)
+    with _located(case, [*readings, *section.free], "reconcile"):
+        readings_of(case.system, readings, _texts(section.errors))
+        for pattern in section.free:
+            case.system.resolve(pattern, settable=True)
 
 
 def reconcile_case(case: Case) -> Reconciliation:

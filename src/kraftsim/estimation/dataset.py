@@ -174,6 +174,20 @@ def _check_times(times: Array, system: System) -> None:
         )
 
 
+def _check_one_value_at_a_time(inputs: Mapping[str, pd.Series]) -> None:
+    for name, column in inputs.items():
+        if not column.index.has_duplicates:
+            continue
+        kinds = column.groupby(level=0).nunique()
+        # Two rows at one time may draw a step, but not at every time, nor where time runs backwards.
+        everywhere = len(kinds) > 1 and kinds.min() > 1
+        if everywhere or (kinds.max() > 1 and not column.index.is_monotonic_increasing):
+            raise InputError(
+                f"{name} has different values at {kinds.idxmax():g} s. If the rows are of several runs, give "
+                "each as a frame of its own, or name the runs in a column 'experiment'."
+            )
+
+
 def difference_unit(unit: str | None) -> str | None:
     """The unit of a bias or an error: 2 degC of either is 2 K."""
     return f"{unit} difference" if unit == "K" else unit
@@ -237,6 +251,7 @@ def dataset_of(
         raise InputError("start= applies to a record or a batch. Add a 'time' column, or leave it out.")
     constant = {key: float(np.nanmin(c)) for key, c in given.items() if np.nanmin(c) == np.nanmax(c)}
     inputs = {key: pd.Series(column, places).dropna() for key, column in given.items() if key not in constant}
+    _check_one_value_at_a_time(inputs)
     for key, column in inputs.items():
         system.value_of(key, column.min()), system.value_of(key, column.max())
     dataset = Dataset(

@@ -64,6 +64,7 @@ def _identifiability(uncertainty: Uncertainty, estimates: Array, confidence: flo
     with np.errstate(all="ignore"):
         widths = uncertainty.half_widths(confidence) / np.abs(estimates)
     named = np.zeros(len(labels), dtype=bool)
+    groups: list[tuple[np.ndarray, bool]] = []
     for singular, direction in zip(uncertainty.singular[::-1], uncertainty.directions[::-1], strict=True):
         exact = singular <= uncertainty.objective.rank_tolerance
         group = np.abs(direction) > (1e-3 if exact else _INVOLVED)
@@ -71,10 +72,13 @@ def _identifiability(uncertainty: Uncertainty, estimates: Array, confidence: flo
         if named[group].all() or not (exact or any(singular < s and width > w for s, w in _CONFOUNDED)):
             continue
         named |= group
+        groups = [(own, kind) for own, kind in groups if kind != exact or (own > group).any()]
+        groups.append((group, exact))
+    for group, exact in groups:
         if group.sum() == 1:
             yield f"{labels[group][0]} has no effect at the fitted values, so the data do not determine it."
             continue
-        how = "only a combination of them is determined"
+        how = f"only a combination of them is {'' if exact else 'well '}determined"
         if not exact and group.sum() == 2:
             (a, c), (_, b) = uncertainty.covariance[np.ix_(group, group)]
             how = f"their correlation is {c / np.sqrt(a * b):.5g}"

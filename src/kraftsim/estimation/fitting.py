@@ -27,7 +27,7 @@ from kraftsim.estimation.noise import noise_of
 from kraftsim.estimation.problem import Problem
 from kraftsim.estimation.result import Fit
 from kraftsim.estimation.search import Fitter, Optimum, refuse_unresponsive, search
-from kraftsim.estimation.simultaneous import collocate
+from kraftsim.estimation.simultaneous import check_size, collocate
 from kraftsim.estimation.uncertainty import Uncertainty, quantile
 from kraftsim.solvers.dae import require_system
 
@@ -35,7 +35,20 @@ METHODS = {"least_squares": minimise, "collocation": collocate}
 _FEWEST_RESAMPLES, _MOST_REPEATS = 20, 100_000
 
 
-def _check_options(method: str, confidence: object, counts: Mapping[str, tuple[object, int, int]]) -> None:
+def check_options(
+    method: object = "least_squares",
+    confidence: object = 0.95,
+    seed: object = 0,
+    starts: object = None,
+    bootstrap: object = 0,
+    **_: object,
+) -> None:
+    """Refuse arguments of `fit` that are wrong whatever the data."""
+    counts = {
+        "seed": (seed, 0, 2**63),
+        "starts": (1 if starts is None else starts, 1, _MOST_REPEATS),
+        "bootstrap": (bootstrap or _FEWEST_RESAMPLES, _FEWEST_RESAMPLES, _MOST_REPEATS),
+    }
     if not isinstance(method, str) or method not in METHODS:
         raise unknown_name("method", method, METHODS)
     if not (isinstance(confidence, Real) and 0.5 <= float(confidence) < 1):
@@ -67,6 +80,8 @@ def fitter_for(
             f"({listing(unknown.label for unknown in unknowns)}). Add data, fit fewer parameters, or give priors."
         )
     problem = Problem(fitted, unknowns, rtol)
+    if method == "collocation":
+        check_size(problem)
     measured = list(dict.fromkeys(name for dataset in data.datasets for name in dataset.variables))
     noise = noise_of(problem, errors, loss, measured)
     return Fitter(problem, noise, METHODS[method])
@@ -113,6 +128,7 @@ def _comparison(
     covariance = uncertainty.covariance * (np.nan if uncertainty.unjudged.any() else 1.0)
     problem, warnings = Problem(datasets, fitted.unknowns, rtol) if more else fitted, []
     try:
+        problem.borrow_runs(fitted)
         table = tables.predictions(problem, best.estimates, covariance, reach)
     except KraftsimError as error:
         problem, warnings = (
@@ -137,6 +153,21 @@ def _shared_values(
         elif unknown.scope is None and unknown.kind == "factor":
             values |= {name: given[name] * estimate for name in unknown.names if name in given}
     return values
+
+
+def _single_conditions(datasets: Sequence[Dataset]) -> dict[str, dict[str, Any]]:
+    """For each table of points in which one condition varies, that condition in each row, to plot against."""
+    return {
+        own.name: {
+            "name": name,
+            "unit": own.system.info[name].unit,
+            "rows": (column.index + 1).tolist(),
+            "values": column.tolist(),
+        }
+        for own in datasets
+        if not own.timed and len(own.inputs) == 1
+        for name, column in own.inputs.items()
+    }
 
 
 def _overruled(datasets: Sequence[Dataset], unknowns: Sequence[Unknown]) -> Iterator[str]:
@@ -182,10 +213,7 @@ def fit(
     """
     require_system(system)
     check_executor(executor)
-    counts = {"seed": (seed, 0, 2**63), "starts": (1 if starts is None else starts, 1, _MOST_REPEATS)}
-    _check_options(
-        method, confidence, counts | {"bootstrap": (bootstrap or 20, _FEWEST_RESAMPLES, _MOST_REPEATS)}
-    )
+    check_options(method, confidence, seed, starts, bootstrap)
     estimated = estimated_names(parameters)
     system = with_free_variables(system, estimated).with_values(set)
     loaded = load_data(system, experiments_of(data), estimated, hold_out)
@@ -212,8 +240,8 @@ def fit(
     if bootstrap:
         drawn = resampling.bootstrap(fitter, best, uncertainty, bootstrap, seed, executor)
         resamples = pd.DataFrame(drawn, columns=estimates.index.tolist()).dropna().reset_index(drop=True)
-        estimates["bootstrap_lower"] = resamples.quantile((1 - confidence) / 2)
-        estimates["bootstrap_upper"] = resamples.quantile((1 + confidence) / 2)
+        ends = resampling.percentiles(resamples.to_numpy(), uncertainty.freedom, confidence)
+        estimates[["bootstrap_lower", "bootstrap_upper"]] = ends
         if failed := bootstrap - len(resamples):
             warnings.append(
                 f"{failed} of {bootstrap} bootstrap fits failed, so its intervals may be too narrow."
@@ -256,6 +284,7 @@ def fit(
                 for name, value in system.parameters().items()
                 if name not in values and not all(name in own.conditions for own in loaded.datasets)
             },
+            "across": _single_conditions(loaded.datasets),
             "experiments": {
                 own.name: None if own.origin is None else own.origin.isoformat() for own in loaded.datasets
             },

@@ -14,11 +14,20 @@ from kraftsim.estimation.problem import Objective
 NEAR = 0.02
 _FINISHING_STEPS = 60
 _HUGE = 1e100
+# A rate that has grown by this logarithm is on its way to infinity, and each run there is slower than the last.
+_PLATEAU = np.log(1e7)
 
 
 def column_norms(jacobian: Array) -> Array:
     norms = np.linalg.norm(jacobian, axis=0)
     return np.where(norms > 1e-150, norms, 1.0)
+
+
+def reaches(residuals: Array, jacobian: Array) -> Array:
+    """The change in each estimate that would matter. One that does nothing yet is taken to be like the others."""
+    norms = np.linalg.norm(jacobian, axis=0)
+    acting = norms > 1e-150
+    return float(np.linalg.norm(residuals)) / np.where(acting, norms, norms.max() if acting.any() else 1.0)
 
 
 def bounded_step(objective: Objective, estimates: Array, residuals: Array, jacobian: Array) -> Array:
@@ -73,12 +82,12 @@ class _Near(Exception):
     """Ends the trust region's search, with the estimates reached."""
 
 
-def _trust_region(objective: Objective, start: Array, logs: bool) -> Array:
+def _trust_region(objective: Objective, start: Array, logs: bool, near: float = NEAR) -> Array:
     free = objective.lower < objective.upper
     residuals, jacobian = objective(start)
     length = float(np.linalg.norm(residuals))
     lower, upper, origin = objective.lower[free], objective.upper[free], start[free]
-    reach = length / column_norms(jacobian[:, free])
+    reach = reaches(residuals, jacobian[:, free])
     # Without logs, an estimate that has sunk to nothing must be able to come back.
     size = (
         np.where(origin != 0, np.abs(origin), reach)
@@ -87,7 +96,7 @@ def _trust_region(objective: Objective, start: Array, logs: bool) -> Array:
     )
     size = np.where(size > 0, size, reach)
     # A rate of the wrong sign can take an integrator long to fail on, so there the first search keeps signs.
-    integrated = objective.problem.accuracy > 1e-12
+    integrated = objective.problem.integrated
     signed = [integrated and unknown.kind == "parameter" for unknown in objective.problem.unknowns]
     log = logs & (origin != 0) & ((lower >= 0) | np.array(signed)[free])
     margin = 1e-3 * np.minimum(size, upper - lower)
@@ -111,7 +120,8 @@ def _trust_region(objective: Objective, start: Array, logs: bool) -> Array:
     def scaled_jacobian(scaled: Array) -> Array:
         estimates = estimates_at(scaled)
         residuals, jacobian = objective(estimates)
-        if distance_left(objective, estimates, residuals, jacobian)[0] < NEAR:
+        strayed = integrated and (scaled[log] > _PLATEAU).any()
+        if strayed or distance_left(objective, estimates, residuals, jacobian)[0] < near:
             raise _Near(estimates)
         return jacobian[:, free] * np.where(log, estimates[free], size) / length
 
@@ -130,11 +140,15 @@ def _trust_region(objective: Objective, start: Array, logs: bool) -> Array:
             gtol=None,
             max_nfev=budget,
         )
-    except _Near as near:
-        return near.args[0]
+    except _Near as reached:
+        return reached.args[0]
     except (ValueError, np.linalg.LinAlgError):  # No estimate has any effect here.
         return start
     return estimates_at(found.x)
+
+
+def _onto_bound(objective: Objective, estimates: Array, target: Array) -> bool:
+    return bool(((target != estimates) & ((target == objective.lower) | (target == objective.upper))).any())
 
 
 def _finish(objective: Objective, estimates: Array) -> tuple[Array, float]:
@@ -145,9 +159,8 @@ def _finish(objective: Objective, estimates: Array) -> tuple[Array, float]:
     distance, target = distance_left(objective, estimates, residuals, jacobian)
     damping = 1.0
     for _ in range(_FINISHING_STEPS):
-        onto_bound = (target != estimates) & ((target == objective.lower) | (target == objective.upper))
         settled = distance < tolerance
-        if (settled and not (onto_bound.any() and damping == 1)) or damping < 0.1:
+        if (settled and not (_onto_bound(objective, estimates, target) and damping == 1)) or damping < 0.1:
             break
         trial = target if damping == 1 else estimates + damping * (target - estimates)
         found = _attempt(objective, trial)
@@ -170,6 +183,10 @@ def minimise(objective: Objective, start: Array) -> tuple[Array, bool]:
         if distance_left(objective, estimates, *objective(estimates))[0] >= NEAR:
             estimates = _trust_region(objective, estimates, logs)
         estimates, distance = _finish(objective, estimates)
+        target = bounded_step(objective, estimates, *objective(estimates))
+        if 0 < distance < NEAR and _onto_bound(objective, estimates, target):
+            # The bound cut the linearised step short and is no better itself. The optimum may be far, between.
+            estimates, distance = _finish(objective, _trust_region(objective, estimates, True, distance / 10))
         if distance < NEAR:
             break
     return estimates, distance < 5 * NEAR

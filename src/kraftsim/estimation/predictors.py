@@ -184,6 +184,8 @@ class Trajectory(Predictor):
         sizes = [measured[self.columns == k].max() or 1.0 for k in range(len(self.variables))]
         self._floor = 1e-3 * (1.0 if self.dae.formulation.declared else min(*sizes, 1.0))
         self.exact = not any(map(self._needs_differences, self.acting))
+        #: The estimates, the places, the points and the tangents of the last run with slopes.
+        self.last: tuple[Array, Array, Array, Array] | None = None
 
     def _needs_differences(self, name: str) -> bool:
         """Whether an unknown acts other than through the equations: on a schedule's shape, or on the recipe."""
@@ -234,6 +236,11 @@ class Trajectory(Predictor):
         return np.array([end]), stops[0] if stops else None
 
     def _points(self, estimates: Array, slopes: bool) -> tuple[Array, Array | None]:
+        if self.last is not None:
+            known, places, points, tangents = self.last
+            if np.array_equal(known, estimates) and np.isin(self.places, places).all():
+                rows = np.searchsorted(places, self.places)
+                return points[rows], tangents[rows] if slopes else None
         run = self.run(estimates)
         wanted, stop = self.times(run)
         times = np.union1d([run.system.start_time()], wanted)
@@ -251,7 +258,8 @@ class Trajectory(Predictor):
         points, tangents = (part[-len(wanted) :] for part in sensitivity.run_tangents(run, times, directions))
         if stop is not None:
             tangents[0] = sensitivity.stopped_tangent(run.dae, points[0], tangents[0], stop)
-        return points, tangents / sizes
+        self.last = estimates.copy(), self.places, points, tangents / sizes
+        return self.last[2:]
 
 
 def predictors_of(dataset: Dataset, unknowns: Sequence[Unknown]) -> list[SteadyPoints | Trajectory]:

@@ -19,6 +19,8 @@ from kraftsim.estimation.predictors import Predictor, SteadyPoints, Trajectory, 
 # gives the same answer on every machine.
 _LIGHT, _HEAVY = 2000, 30_000
 _REMEMBERED = 3
+# Data that the model matches to this share of their spread come from a simulation.
+_SIMULATED = 1e-5
 
 
 class Problem:
@@ -58,10 +60,26 @@ class Problem:
                 )
         return found
 
+    def borrow_runs(self, other: Problem) -> None:
+        """Take the last runs of a problem with the same unknowns and experiments, so as not to repeat them."""
+
+        def runs(problem: Problem) -> dict[tuple[str, float], Trajectory]:
+            found = (own for own, _ in problem.predictors if isinstance(own, Trajectory))
+            return {(own.dataset.name, 0.0 if own.dataset.timed else own.places[0]): own for own in found}
+
+        theirs = runs(other)
+        for key, own in runs(self).items():
+            if key in theirs and own.dae is theirs[key].dae:
+                own.last = theirs[key].last
+
     @cached_property
     def accuracy(self) -> float:
         """The relative error of the model's values."""
         return max(predictor.accuracy for predictor, _ in self.predictors)
+
+    @property
+    def integrated(self) -> bool:
+        return any(isinstance(predictor, Trajectory) for predictor, _ in self.predictors)
 
     @property
     def light(self) -> bool:
@@ -154,6 +172,17 @@ class Objective:
     def noise_floor(self) -> float:
         """The length of a vector of residuals that the model's own error could make."""
         return self.problem.accuracy * float(np.linalg.norm(self.weights * self.measured))
+
+    @cached_property
+    def spread(self) -> float:
+        """The length of the residuals that a constant for each series would leave."""
+        weighted = self.weights * self.measured
+        return float(np.sqrt(sum(np.var(weighted[own]) * len(own) for own in self.problem.series)))
+
+    def negligible(self, residuals: Array) -> bool:
+        """Whether residuals are no more than an integrator's error: this one's, or one that made the data."""
+        simulated = _SIMULATED * self.spread if self.problem.integrated else 0.0
+        return bool(np.linalg.norm(residuals) <= max(20 * self.noise_floor, simulated))
 
     @property
     def rank_tolerance(self) -> float:

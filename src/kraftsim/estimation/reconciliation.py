@@ -19,7 +19,7 @@ from kraftsim.estimation.dataset import load_data
 from kraftsim.estimation.diagnosis import and_listing, diagnose
 from kraftsim.estimation.estimate import Estimate
 from kraftsim.estimation.experiment import Experiment
-from kraftsim.estimation.fitting import fitter_for
+from kraftsim.estimation.fitting import check_options, fitter_for
 from kraftsim.estimation.free_variables import with_free_variables
 from kraftsim.estimation.noise import error_for, stated_error
 from kraftsim.estimation.search import search
@@ -65,6 +65,26 @@ def _one_row(data: Any) -> Mapping[str, object]:
     return {str(name): value for name, value in data.items() if not (np.ndim(value) == 0 and pd.isna(value))}
 
 
+def readings_of(
+    system: System, given: Mapping[str, object], errors: object
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Each reading and its standard deviation, in SI."""
+    stated = errors if isinstance(errors, Mapping) else {"*": errors}
+    for name in given:
+        if name not in system.info:
+            raise unknown_name("sensor", name, system.info)
+        if error_for(stated, name) is None:
+            raise InputError(f"{name} has no error. Give every reading one, such as '2 % of reading'.")
+    if stray := [pattern for pattern in stated if not matching(pattern, system.info)]:
+        raise unknown_name("sensor in errors:", stray[0], given)
+    readings = {name: to_si(value, system.info[name].unit, name) for name, value in given.items()}
+    deviations = {
+        name: float(stated_error(name, error_for(stated, name), system.info[name].unit, np.array([value]))[0])
+        for name, value in readings.items()
+    }
+    return readings, deviations
+
+
 def _suspects(tests: Array, confidence: float) -> list[int]:
     """The largest test, if it is too large for the largest of so many; then those that move with it."""
     checked = np.flatnonzero(np.isfinite(tests))
@@ -91,24 +111,11 @@ def reconcile(
     solved for; all others keep their values.
     """
     require_system(system)
-    if not (isinstance(confidence, float) and 0.5 <= confidence < 1):
-        raise InputError(f"confidence must be from 0.5 to below 1, such as 0.95, not {confidence!r}.")
+    check_options(confidence=confidence)
     given, patterns = _one_row(data), [free] if isinstance(free, str) else list(free)
     system = with_free_variables(system, list(set or ())).with_values(set)
     system = with_free_variables(system, (), [*given, *patterns])
-    stated = errors if isinstance(errors, Mapping) else {"*": errors}
-    for name in given:
-        if name not in system.info:
-            raise unknown_name("sensor", name, system.info)
-        if error_for(stated, name) is None:
-            raise InputError(f"{name} has no error. Give every reading one, such as '2 % of reading'.")
-    if stray := [pattern for pattern in stated if not matching(pattern, system.info)]:
-        raise unknown_name("sensor in errors:", stray[0], given)
-    readings = {name: to_si(value, system.info[name].unit, name) for name, value in given.items()}
-    deviations = {
-        name: float(stated_error(name, error_for(stated, name), system.info[name].unit, np.array([value]))[0])
-        for name, value in readings.items()
-    }
+    readings, deviations = readings_of(system, given, errors)
     inputs = [name for name in readings if system.info[name].settable and name not in system.freed]
     outputs = [name for name in readings if name not in inputs]
     freed = [

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from kraftsim.core.errors import KraftsimError
 from kraftsim.core.parallel import Workers, map_tasks
@@ -148,3 +149,11 @@ def bootstrap(
     shared = fitter, best, uncertainty.deviations, _pools(uncertainty)
     seeds = np.random.SeedSequence(seed).spawn(count)
     return np.array(map_tasks(_refit, shared, seeds, executor, label="Bootstrap"))
+
+
+def percentiles(resamples: Array, freedom: Array, confidence: float) -> Array:
+    """The ends of each estimate's interval. They lie further out where few readings judge the error."""
+    if not len(resamples):
+        return np.full((len(freedom), 2), np.nan)
+    pairs = zip(resamples.T, ndtr(-quantile(freedom, confidence)), strict=True)
+    return np.array([np.quantile(own, [tail, 1 - tail], method="weibull") for own, tail in pairs])

@@ -148,7 +148,9 @@ class Fit(Presentable):
             "warnings": self.warnings,
             "estimates": self.parameters.to_dict("index"),
         }
-        write_parameters(path, entries, about | {k: v for k, v in self.record.items() if k != "given"})
+        write_parameters(
+            path, entries, about | {k: v for k, v in self.record.items() if k not in ("given", "across")}
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the whole fit as JSON (compressed if the name ends in .gz), for `load_fit` to open."""

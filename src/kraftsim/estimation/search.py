@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from kraftsim.core.errors import InputError, KraftsimError, SolveError, listing
 from kraftsim.core.parallel import Workers, map_tasks
 from kraftsim.core.result import Array
 from kraftsim.estimation.autocorrelation import is_autocorrelated
-from kraftsim.estimation.least_squares import column_norms
+from kraftsim.estimation.least_squares import column_norms, minimise, reaches
 from kraftsim.estimation.noise import Noise, reweighted
 from kraftsim.estimation.problem import Objective, Problem
 
@@ -20,6 +20,7 @@ _MOST_REWEIGHTINGS = 15
 _ROUNDS = 3
 # Other starts lie within this many decades of the first; all together they are also moved further.
 _DECADES, _COMMON_DECADES = 2.0, (1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6, 8, -8)
+_GROWING = (1 / 8, 1 / 4, 1 / 2)
 #: A start must lower the deviance by this much to count as better.
 _BETTER = 1e-3
 
@@ -74,6 +75,25 @@ def _from_start(fitter: Fitter, start: Array) -> Optimum | None:
     except (KraftsimError, np.linalg.LinAlgError):
         return None
     return found if np.isfinite(found.deviance) else None
+
+
+@np.errstate(all="ignore")
+def _followed(fitter: Fitter, start: Array) -> list[Array]:
+    """A start found by fitting ever longer parts of the records, which keeps an oscillating model in phase."""
+    problem, whole = fitter.problem, fitter.first_objective()[0]
+    shares = np.zeros(len(problem.readings))
+    for own in problem.series:
+        if problem.datasets[problem.source[own[0]]].timed:
+            shares[own] = np.arange(1, len(own) + 1) / len(own)
+    parts = [shares <= share for share in _GROWING if np.sum(shares <= share) >= 2 * len(start)]
+    if not shares.any() or not parts:
+        return []
+    try:
+        for part in parts:
+            start = minimise(replace(whole, weights=whole.weights * part), start)[0]
+    except (KraftsimError, np.linalg.LinAlgError):
+        return []
+    return [start]
 
 
 @np.errstate(all="ignore")
@@ -154,6 +174,12 @@ def _far(problem: Problem, estimates: Array) -> bool:
     return bool(((ratios < 0.1) | (ratios > 10)).any())
 
 
+def _poor(fitter: Fitter, found: Optimum) -> bool:
+    """Whether the model leaves much of the data's variance unexplained."""
+    objective = fitter.objective(found.weights)
+    return bool(np.sum(objective(found.estimates)[0] ** 2) > 0.05 * objective.spread**2)
+
+
 def _doubtful(fitter: Fitter, found: Optimum | None) -> bool:
     """Whether a better optimum is likely enough to look for."""
     problem = fitter.problem
@@ -161,7 +187,7 @@ def _doubtful(fitter: Fitter, found: Optimum | None) -> bool:
         return True
     objective = fitter.objective(found.weights)
     residuals, jacobian = objective(found.estimates)
-    if np.linalg.norm(residuals) <= 20 * objective.noise_floor:
+    if objective.negligible(residuals):
         return False
     # On a plateau, even a change of its own size in an estimate does nothing that the data would show.
     sizes = np.array([u.size(value) for u, value in zip(problem.unknowns, found.estimates, strict=True)])
@@ -175,10 +201,8 @@ def _doubtful(fitter: Fitter, found: Optimum | None) -> bool:
     # A unit's own values are a sound start, and its misfit to a plant is no sign of a local minimum.
     if problem.datasets[0].system.formulation().declared and not _far(problem, found.estimates):
         return False
-    weighted = objective.weights * objective.measured
-    spread = sum(float(np.var(weighted[own]) * len(own)) for own in problem.series)
     return bool(
-        residuals @ residuals > 0.05 * spread
+        _poor(fitter, found)
         or ((found.estimates == problem.lower) | (found.estimates == problem.upper)).any()
         or np.linalg.svd(jacobian / column_norms(jacobian), compute_uv=False)[-1] < 1e-4
         or any(is_autocorrelated(residuals[own], 0.02) for own in problem.series)
@@ -192,12 +216,26 @@ def _best(optima: Sequence[Optimum]) -> Optimum | None:
     return next((found for found in equal if found.converged), equal[0] if equal else None)
 
 
+def _sized_start(fitter: Fitter) -> Array:
+    """The start, but where a parameter that cannot be negative is zero, a value at which it begins to matter."""
+    problem = fitter.problem
+    unsized = (problem.start == 0) & (problem.lower == 0)
+    if not unsized.any():
+        return problem.start
+    try:
+        reach = reaches(*fitter.first_objective()[0](problem.start))
+    except KraftsimError:
+        return problem.start
+    return np.where(unsized & (reach < problem.upper), reach, problem.start)
+
+
 def search(fitter: Fitter, starts: int | None, seed: int, executor: Workers) -> tuple[Optimum, list[Optimum]]:
     """The best optimum, and all that were found. Without `starts`, others are tried only if the first is doubtful."""
     problem, random = fitter.problem, np.random.default_rng(seed)
+    centre = first = _sized_start(fitter)
     best = _from_start(fitter, problem.start)
-    optima, centre = [] if best is None else [best], problem.start
-    for _ in range(_ROUNDS if starts is None and problem.light else 1):
+    optima = [] if best is None else [best]
+    for turn in range(_ROUNDS if starts is None and problem.light else 1):
         if starts == 1 or (starts is None and not _doubtful(fitter, best)):
             break
         count = starts - 1 if starts else (6 if problem.light else 2)
@@ -210,8 +248,11 @@ def search(fitter: Fitter, starts: int | None, seed: int, executor: Workers) -> 
         found = map_tasks(_from_start, fitter, chosen, workers, label="Fitting from other starts")
         optima += [optimum for optimum in found if optimum is not None]
         before, best = best, _best(optima)
+        if not turn and starts is None and problem.light and best is not None and _poor(fitter, best):
+            optima += filter(None, (_from_start(fitter, start) for start in _followed(fitter, first)))
+            best = _best(optima)
         if best is not None and best is not before:
-            centre = np.where(best.estimates != 0, best.estimates, problem.start)
+            centre = np.where(best.estimates != 0, best.estimates, first)
         elif best is not None and best.converged:
             break
     if best is None:

@@ -10,9 +10,9 @@ import numpy as np
 from kraftsim.core.errors import InputError, SolveError
 from kraftsim.core.result import Array
 from kraftsim.core.system import BUILD_LOCK, System
-from kraftsim.estimation.least_squares import NEAR, column_norms, distance_left
+from kraftsim.estimation.least_squares import NEAR, column_norms, distance_left, minimise
 from kraftsim.estimation.predictors import SteadyPoints, Trajectory
-from kraftsim.estimation.problem import Objective
+from kraftsim.estimation.problem import Objective, Problem
 from kraftsim.solvers import collocation, sensitivity
 from kraftsim.solvers.compiled import column
 from kraftsim.solvers.dae import Dae
@@ -21,9 +21,27 @@ from kraftsim.solvers.nlp import Nlp
 from kraftsim.solvers.run import Run
 
 _MOST_UNKNOWNS = 200_000
+# With more unknowns than this at one time, Ipopt's steps are slow, and a mesh made at a far start misses the
+# run's sharp turns. Least squares then supplies the start.
+_MOST_FROM_AFAR = 20
 # The mesh of each round is fitted to the last round's estimates, to this relative error.
 _MESH_TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7)
 _IPOPT = {"tol": 1e-10, "max_iter": 300, "bound_relax_factor": 0.0, "bound_push": 1e-6, "bound_frac": 1e-6}
+
+
+def _check_count(unknowns: int) -> None:
+    if unknowns > _MOST_UNKNOWNS:
+        raise InputError(
+            f"Collocation would need more than {_MOST_UNKNOWNS:,} unknowns for these data. "
+            "Use the default method, or resample the record."
+        )
+
+
+def check_size(problem: Problem) -> None:
+    """Refuse at once a problem whose coarsest mesh, an element for each time of reading, is too large."""
+    _check_count(
+        sum(3 * own.dae.nw * len(own.places) for own, _ in problem.predictors if isinstance(own, Trajectory))
+    )
 
 
 def _spread(values: Array, count: int) -> Any:
@@ -45,11 +63,7 @@ class _Transcription:
         scaled = ca.MX.sym("unknowns", *guess.T.shape)
         self.symbols.append(scaled)
         self.guesses.append((guess / scale).ravel())
-        if sum(map(len, self.guesses)) > _MOST_UNKNOWNS:
-            raise InputError(
-                f"Collocation would need more than {_MOST_UNKNOWNS:,} unknowns for these data. "
-                "Use the default method, or resample the record."
-            )
+        _check_count(sum(map(len, self.guesses)))
         return scaled * _spread(scale, len(guess))
 
     def _require(
@@ -210,9 +224,15 @@ def _solve(objective: Objective, origin: Array, tolerance: float) -> tuple[Array
 def collocate(objective: Objective, start: Array) -> tuple[Array, bool]:
     """The estimates with the least sum of squares, and whether the integrator's sensitivities agree."""
     estimates, distance = start, np.inf
+    runs = [own for own, _ in objective.problem.predictors if isinstance(own, Trajectory)]
+    if any(run.dae.nw > _MOST_FROM_AFAR for run in runs):
+        estimates = minimise(objective, start)[0]
     for tolerance in _MESH_TOLERANCES:
         estimates, solved = _solve(objective, estimates, tolerance)
-        distance = distance_left(objective, estimates, *objective(estimates))[0]
+        residuals, jacobian = objective(estimates)
+        # Data without noise have no standard error to measure the distance in.
+        exact = objective.negligible(residuals)
+        distance = 0.0 if exact else distance_left(objective, estimates, residuals, jacobian)[0]
         if not solved or distance < (0.02 if objective.problem.light else 1) * NEAR:
             break
     return estimates, distance < 5 * NEAR

@@ -75,7 +75,7 @@ def output_table(table: pd.DataFrame) -> pd.DataFrame:
             "readings": int(fitted.sum()),
             "error": np.median(error[fitted]) if fitted.any() else np.nan,
             "rmse": _rms(residual[fitted]),
-            "constant_rmse": _rms(measured[fitted] - constant),
+            "constant_rmse": _rms(measured[fitted] - constant) if fitted.sum() > 1 else np.nan,
             "autocorrelation": lag_one(residual[fitted & (experiment == longest)]),
             "held_out": int(held.sum()),
             "held_out_rmse": _rms(residual[held]),

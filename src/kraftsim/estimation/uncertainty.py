@@ -49,7 +49,7 @@ class Uncertainty:
         self.jacobian = self.objective.jacobian(slopes)
         self.leverages = leverages(self.jacobian, self.objective.rank_tolerance)
         #: Whether the model matches the data to its own accuracy, so that the residuals mean nothing.
-        self.exact = bool(np.linalg.norm(self.standardised) <= 20 * self.objective.noise_floor)
+        self.exact = self.objective.negligible(self.standardised)
         self._invert()
         #: The series whose residuals are autocorrelated, and the memory of those that are corrected for it.
         self.correlated = [
