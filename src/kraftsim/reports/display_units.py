@@ -91,7 +91,7 @@ _FRACTIONS = (
     "extractives on_wood yield_profile tracer dregs"
 )
 _KINDS = (
-    ("1", re.compile(r"(^|_)so2(_dry|_wet)?$", re.IGNORECASE), "trace"),
+    ("1", re.compile(r"(^|(?<!log)_)so2(_dry|_wet)?$", re.IGNORECASE), "trace"),
     ("1", re.compile(rf"(^|_)({'|'.join(_FRACTIONS.split())})(_[a-z]+\d+)*$"), "fraction"),
     ("kg/m^3", re.compile(r"density|water_content|packing"), "density"),
     ("1/s", re.compile(r"(^|_)speed$"), "turns"),

@@ -72,7 +72,10 @@ def _errors(fit: Fit) -> list[Table]:
             if row[count]
         ]
 
-    note = "RMSE is the root mean square error. The constant is the mean of the fitted readings."
+    note = (
+        "Error is a reading's standard deviation, stated or estimated. RMSE is the root mean square miss. "
+        "The constant is the mean of the fitted readings."
+    )
     fitted = rows("readings", ["error", "rmse", "constant_rmse"])
     held = rows("held_out", ["held_out_rmse", "held_out_constant_rmse"])
     return [
@@ -110,43 +113,61 @@ def _points(readings: pd.DataFrame, x: str, y: str) -> list[Trace]:
     ]
 
 
-def _band(name: str, table: pd.DataFrame, x: str, prefix: str, style: Any = "line") -> Trace:
-    edges = table[f"{prefix}lower"].to_numpy(), table[f"{prefix}upper"].to_numpy()
-    return Trace(
-        name,
-        table[x].to_numpy(),
-        table["model"].to_numpy(),
-        style,
-        edges if np.isfinite(edges).all() else None,
+def _bands(table: pd.DataFrame, x: str, style: Any) -> list[Trace]:
+    """The model within its own band, and the wider band for a new reading."""
+    along, model = table[x].to_numpy(), table["model"].to_numpy()
+    inner, outer = (
+        (table[f"{own}lower"].to_numpy(), table[f"{own}upper"].to_numpy()) for own in ("", "reading_")
     )
+    traces = [Trace("model", along, model, style, inner if np.isfinite(inner).all() else None)]
+    return traces + [Trace("a new reading", along, model, "band", outer)] * bool(np.isfinite(outer).all())
 
 
-def _charts(fit: Fit, name: str, readings: pd.DataFrame) -> Iterator[Chart]:
+def _spread_out(fit: Fit, points: pd.DataFrame) -> tuple[pd.DataFrame, Axis]:
+    """Steady points or batches in order of `x`: the one condition that varies, or else their number."""
+    experiments = points["experiment"].unique()
+    across = fit.record.get("across", {}).get(experiments[0]) if len(experiments) == 1 else None
+    if across is None:
+        return points.assign(x=np.arange(1, len(points) + 1)), Axis("point")
+    values = dict(zip(across["rows"], across["values"], strict=True))
+    axis = Axis(across["name"], shown_unit(across["name"], across["unit"]))
+    return points.assign(x=points["row"].map(values)).sort_values("x", kind="stable"), axis
+
+
+def _comparisons(fit: Fit, name: str, readings: pd.DataFrame) -> Iterator[Chart]:
+    """Pairs of charts: the readings with the model, and the residuals."""
     unit, level = _unit(fit, name), f"{100 * fit.confidence:g} %"
-    value, residual = Axis(name, unit), Axis("measured less model", unit, True)
     note = f"The inner band holds the model, and the outer one a new reading, with {level} confidence."
+
+    def pair(title: str, axis: Axis, own: pd.DataFrame, x: str, bands: list[Trace], more: str) -> list[Chart]:
+        zero = Trace("zero", [own[x].min(), own[x].max()], [0.0, 0.0], "dashed")
+        residual = Axis("measured less model", unit, True)
+        return [
+            Chart(title, axis, Axis(name, unit), [*_points(own, x, "measured"), *bands], note + more),
+            Chart(f"Residuals of {title}", axis, residual, [*_points(own, x, "residual"), zero]),
+        ]
+
     records = list(readings[readings["time"].notna()].groupby("experiment", sort=False))
     for experiment, own in records[:_MOST_RECORDS]:
         curve = fit.curves[(fit.curves["experiment"] == experiment) & (fit.curves["variable"] == name)]
-        curve, time = curve if len(curve) else own, Axis("time", "s")
         title = name if len(fit.record["experiments"]) == 1 else f"{name} in {experiment}"
-        bands = [_band("a new reading", curve, "time", "reading_"), _band("model", curve, "time", "")]
-        yield Chart(title, time, value, [*_points(own, "time", "measured"), *bands], note)
-        yield Chart(f"Residuals of {title}", time, residual, _points(own, "time", "residual"))
+        began = fit.record["experiments"][experiment]
+        more = f" Time counts from {began[:16].replace('T', ' ')}." if began else ""
+        more += f" {_MOST_RECORDS} of {len(records)} records are drawn." * (len(records) > _MOST_RECORDS)
+        yield from pair(
+            title, Axis("time", "s"), own, "time", _bands(curve if len(curve) else own, "time", "line"), more
+        )
     points = readings[readings["time"].isna()]
     if len(points) > 1:
-        points, number = points.assign(number=np.arange(1, len(points) + 1)), Axis("point")
-        bands = [
-            _band("a new reading", points, "number", "reading_", "dashed"),
-            _band("model", points, "number", "", "dashed"),
-        ]
-        yield Chart(name, number, value, [*_points(points, "number", "measured"), *bands], note)
-        yield Chart(f"Residuals of {name}", number, residual, _points(points, "number", "residual"))
-    if len(readings) > 1:
-        both = readings[["measured", "model"]].to_numpy()
-        equal = Trace("equal", [both.min(), both.max()], [both.min(), both.max()], "dashed")
-        traces = [*_points(readings, "model", "measured"), equal]
-        yield Chart(f"Parity of {name}", Axis("model", unit), Axis("measured", unit), traces)
+        points, axis = _spread_out(fit, points)
+        yield from pair(name, axis, points, "x", _bands(points, "x", "dashed"), "")
+
+
+def _parity(fit: Fit, name: str, readings: pd.DataFrame) -> Chart:
+    unit, both = _unit(fit, name), readings[["measured", "model"]].to_numpy()
+    equal = Trace("equal", [both.min(), both.max()], [both.min(), both.max()], "dashed")
+    traces = [*_points(readings, "model", "measured"), equal]
+    return Chart(f"Parity of {name}", Axis("model", unit), Axis("measured", unit), traces)
 
 
 def _profiles(fit: Fit) -> Iterator[Chart]:
@@ -168,9 +189,15 @@ def _correlations(fit: Fit) -> Table:
 
 def _details(fit: Fit) -> Iterator[Item]:
     readings = fit.readings
-    yield Heading("Data against model")
-    for name, own in readings.groupby("variable", sort=False):
-        yield from _charts(fit, name, own)
+    variables = list(readings.groupby("variable", sort=False))
+    sections = {
+        "Data against model": [chart for name, own in variables for chart in _comparisons(fit, name, own)],
+        "Parity": [_parity(fit, name, own) for name, own in variables if len(own) > 1],
+    }
+    for title, charts in sections.items():
+        if charts:
+            yield Heading(title)
+            yield from charts
     if len(fit.profiles) or len(fit.parameters) > _MOST_CORRELATED:
         yield Heading("Uncertainty")
         yield from [_correlations(fit)] * (len(fit.parameters) > _MOST_CORRELATED)
@@ -191,17 +218,43 @@ def _details(fit: Fit) -> Iterator[Item]:
     yield from record_section({"checksums": fit.record["files"]} | fit.record)
 
 
+def _readings_sheet(fit: Fit) -> Sheet:
+    """A row for each time or point, and columns for each variable, so that every column has one unit."""
+    keys = ["experiment", "time", "row", "role"]
+    readings = fit.readings.assign(repeat=fit.readings.groupby([*keys, "variable"], dropna=False).cumcount())
+    place = (
+        readings.assign(order=readings["experiment"].factorize()[0])
+        .groupby(["order", *keys, "repeat"], dropna=False)
+        .ngroup()
+    )
+    firsts = readings.iloc[np.unique(place, return_index=True)[1]]
+    columns: list[tuple[Axis, Any]] = [
+        (Axis(key, "s" if key == "time" else None), firsts[key].to_numpy())
+        for key in keys
+        if firsts[key].notna().any()
+    ]
+    for name, own in readings.groupby("variable", sort=False):
+        spread = own.astype({"outlier": float}).set_index(place[own.index]).reindex(range(len(firsts)))
+        for key in ("measured", "model", "lower", "upper", "residual", "error"):
+            axis = Axis(f"{name} {key}", _unit(fit, name), key in ("residual", "error"))
+            columns.append((axis, spread[key].to_numpy()))
+        columns += [(Axis(f"{name} outlier"), spread["outlier"].to_numpy())] * bool(own["outlier"].any())
+    return Sheet("readings", columns)
+
+
 def _sheets(fit: Fit) -> Iterator[Sheet]:
-    units = fit.readings["variable"].map(lambda name: fit.units[name] or "")
-    frames = {
-        "estimates": fit.parameters.reset_index().replace([np.inf, -np.inf], np.nan),
-        "readings": fit.readings.assign(unit=units),
-        "bootstrap": fit.resamples,
-        "set aside": fit.set_aside,
-    }
-    for name, frame in frames.items():
-        if len(frame):
-            yield Sheet(name, [(Axis(str(key)), column.to_numpy()) for key, column in frame.items()])
+    def plain(frame: pd.DataFrame) -> list[tuple[Axis, Any]]:
+        return [(Axis(str(key)), column.to_numpy()) for key, column in frame.items()]
+
+    yield Sheet("estimates", plain(fit.parameters.reset_index().replace([np.inf, -np.inf], np.nan)))
+    yield _readings_sheet(fit)
+    if len(fit.resamples):
+        yield Sheet(
+            "bootstrap",
+            [(Axis(name, _unit(fit, name)), own.to_numpy()) for name, own in fit.resamples.items()],
+        )
+    if len(fit.set_aside):
+        yield Sheet("set aside", plain(fit.set_aside))
 
 
 def document(fit: Fit) -> Document:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kraftsim.estimation.reconciliation import Reconciliation
 from kraftsim.reports.display_units import shown_unit
-from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Later, Table, Trace
+from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Heading, Later, Sheet, Table, Trace
 from kraftsim.reports.views.plant import plant_sections
 
 
@@ -33,8 +33,13 @@ def document(found: Reconciliation) -> Document:
     note = "Test is the adjustment in its own standard deviations. It is blank where no other reading checks this one."
     tests = sensors["test"].dropna()
     chart = Chart(
-        "Tests", Axis("sensor"), Axis("test"), [Trace("test", list(tests.index), tests.to_numpy(), "bars")]
+        "How far each sensor is from the others",
+        Axis("sensor"),
+        Axis("test, in standard deviations"),
+        [Trace("test", list(tests.index), tests.to_numpy(), "bars")],
+        "A sound sensor seldom passes 3. One that reads high is positive, and its fault spreads to its neighbours.",
     )
+    sheet = Sheet("sensors", [(Axis(str(key)), own.to_numpy()) for key, own in sensors.reset_index().items()])
     return Document(
         title=found.result.details.title or "Reconciliation",
         summary=[
@@ -48,6 +53,7 @@ def document(found: Reconciliation) -> Document:
             *[Table("Not measured", ["Input", "Value", "Standard error"], freed)] * bool(freed),
         ],
         warnings=found.warnings,
-        details=Later(lambda: [chart, *plant_sections(found.result)]),
+        details=Later(lambda: [Heading("Tests"), chart, *plant_sections(found.result)]),
+        sheets=[sheet],
         files={"result.json": found.result.save},
     )
