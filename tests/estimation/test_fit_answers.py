@@ -2,6 +2,7 @@
 
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from scipy.integrate import odeint
 from scipy.optimize import curve_fit
 
 import kraftsim as ks
+from kraftsim.core.progress import displayed_by
 
 METHODS = ["least_squares", "collocation"]
 X = np.linspace(0, 4, 12)
@@ -212,6 +214,13 @@ def test_starts_profiles_and_bootstraps_do_not_depend_on_the_workers(executor):
     alone, shared = (ks.fit(decay(), data, ["k", "x"], executor=own, **options) for own in (1, executor))
     for name in ("parameters", "profiles", "resamples"):
         pd.testing.assert_frame_equal(getattr(alone, name), getattr(shared, name), check_exact=True)
+
+
+def test_a_fit_shows_its_progress():
+    shown = {}
+    with displayed_by(lambda label, total: nullcontext(shown.setdefault(label, []).append)):
+        ks.fit(line(), noisy_line(), ["a", "b"])
+    assert 0 < shown["Fitting"][0] < shown["Fitting"][-1] < 1
 
 
 def test_multistart_leaves_a_local_minimum():

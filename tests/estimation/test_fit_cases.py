@@ -45,11 +45,8 @@ def test_the_published_outlet_gives_the_published_constant(answer, options):
     assert found["conventions"]["k1,0 of Andreola et al."] == approx(2100, rel=0.05)
 
 
-def test_the_week_gives_its_generator_s_values_and_another_case_loads_them(workspace, run_command, answer):
-    status, out, error = run_command("fit", WEEK, "--json", "--out", "fitted")
-    assert status == 0
-    assert "Fitting" in error
-    found = json.loads(out)
+def test_the_week_gives_its_generator_s_values_and_another_case_loads_them(workspace, answer):
+    found = answer("fit", WEEK, "--out", "fitted")
     for name, value in runpy.run_path("data/make_slaker_week.py")["TRUTH"].items():
         row = found["parameters"][name]
         assert row["lower"] < value < row["upper"]

@@ -14,8 +14,7 @@ def test_a_fit_draws_its_data_bands_residuals_parity_and_profiles(root, opened, 
     plots = page.locator(".plot")
     assert plots.count() == 11  # three comparisons with their residuals, two parities and three profiles
     assert all(plot.locator(".trace path").count() for plot in plots.all())
-    areas = plots.first.locator("path.js-fill").evaluate_all("all => all.map(path => path.getBBox().height)")
-    assert sum(height > 0 for height in areas) == 2
+    assert plots.first.evaluate("plot => plot._fullData.filter(trace => trace.fill == 'tonexty').length") == 2
     assert set(plots.first.locator(".legendtext").all_text_contents()) == {
         "measured",
         "held out",
