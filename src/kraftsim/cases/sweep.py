@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +20,8 @@ from kraftsim.cases.schema import Section, flattened
 from kraftsim.cases.simulate import simulation_arguments
 from kraftsim.core.errors import InputError, KraftsimError, SolveError
 from kraftsim.core.parallel import Workers
+from kraftsim.core.quantities import split_quantity
+from kraftsim.core.result import Result
 from kraftsim.studies.influence import index_table, parameter_names, saltelli_points, slope_table
 from kraftsim.studies.sampling import RANGE_KEYS, Points, points_of
 from kraftsim.studies.sweep import outcomes_at, table_of
@@ -52,6 +53,7 @@ class SweepPlan:
     trial: Trial
     points: Points
     warnings: list[str]
+    written: dict[str, str]
 
 
 def _draws(case: Case, section: _Sweep) -> Any:
@@ -91,16 +93,17 @@ def sweep_plan(case: Case) -> SweepPlan:
             points = points_of(system, _draws(case, section), None, None, 0, bare=True)
         else:
             points = points_of(system, vary, method, section.samples, section.seed, bare=False)
-        return SweepPlan(
-            method, read_trial(system, points.names, section.outputs, None, (), run), points, warnings
-        )
+        trial = read_trial(system, points.names, section.outputs, None, (), run)
+        return SweepPlan(method, trial, points, warnings, _written_units(vary, trial))
 
 
-def _told(outcomes: Sequence[Outcome]) -> list[str]:
-    """Warnings on the points that failed and on those that have warnings, with the commonest of each."""
-    sentences = []
-    for field, what in (("error", "failed"), ("warnings", "have warnings")):
-        texts = [text for outcome in outcomes if (text := getattr(outcome, field))]
+def _told(outcomes: Sequence[Outcome], notes: list[str]) -> list[str]:
+    """The case's notes, and then the commonest other warning and the commonest failure."""
+    sentences, shared = list(notes), " ".join(notes)
+    for field, what in (("warnings", "have warnings"), ("error", "failed")):
+        texts = [
+            text for outcome in outcomes if (text := getattr(outcome, field).removeprefix(shared).strip())
+        ]
         kinds = [re.sub(r"(?<![\w\[])-?\d[\d.e+-]*", "", text[:200])[:60] for text in texts]
         if texts:
             example = texts[kinds.index(Counter(kinds).most_common(1)[0][0])]
@@ -108,10 +111,23 @@ def _told(outcomes: Sequence[Outcome]) -> list[str]:
     return sentences
 
 
-def _own_values(trial: Trial) -> dict[str, float]:
-    with contextlib.suppress(KraftsimError):  # A swept specification has no value of its own in the case.
-        return dict(zip(trial.outputs, replace(trial, names=[])([]).values, strict=False))
-    return {}
+def _own(trial: Trial) -> tuple[Result | None, dict[str, float]]:
+    try:
+        result, values = trial.solved(trial.system)
+    except KraftsimError:  # A swept specification has no value of its own in the case.
+        return None, {}
+    return result, dict(zip(trial.outputs, values, strict=True))
+
+
+def _written_units(vary: dict[str, Any], trial: Trial) -> dict[str, str]:
+    written = {}
+    for name, given in vary.items():
+        for value in (
+            given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+        ):
+            if isinstance(value, str) and trial.units[name]:
+                written[name] = split_quantity(value)[1]
+    return written
 
 
 def sweep_case(case: Case, executor: Workers = None, folder: Path | None = None) -> tuple[Swept, Path | None]:
@@ -131,7 +147,7 @@ def sweep_case(case: Case, executor: Workers = None, folder: Path | None = None)
                     folder or case.folder
                 ) / f"{case.source.path.stem}.{trial.fingerprint()[:12]}.progress"
             outcomes = outcomes_at(trial, plan.points.rows, executor, progress)
-            warnings += _told(outcomes)
+            warnings += _told(outcomes, trial.system.notes())
             if all(outcome.error for outcome in outcomes):
                 if progress is not None:
                     progress.unlink(missing_ok=True)
@@ -141,4 +157,4 @@ def sweep_case(case: Case, executor: Workers = None, folder: Path | None = None)
             )
     outputs = [name for name in trial.outputs if name not in trial.names]
     about = (case.system.title, plan.method, trial.names, outputs, trial.units)
-    return Swept(*about, table, _own_values(trial), warnings, case.record()), progress
+    return Swept(*about, table, plan.written, *_own(trial), warnings, case.record()), progress

@@ -146,11 +146,16 @@ def _processes(count: int) -> Iterator[Executor]:
     """Fresh interpreters that do not run the user's script again, so that it needs no main guard."""
     from loky import ProcessPoolExecutor
 
+    earlier = set(threading.enumerate())
     pool = ProcessPoolExecutor(count, timeout=30, initializer=_ignore_interrupts, env=_ONE_THREAD)
     try:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+        # This thread frees a semaphore as it ends. An exit in the middle of that is reported as a leak.
+        for thread in set(threading.enumerate()) - earlier:
+            if thread.name == "QueueFeederThread":
+                thread.join(0.2)
 
 
 @contextmanager
@@ -182,15 +187,22 @@ def _cores() -> int:
     return min(cpu_count(), _MOST_WORKERS)
 
 
-def _finish_locally(job: _Job) -> None:
+def _finish_locally(job: _Job, expected: float) -> None:
     """Work in this process, and call in others once the time left is seen to repay their start."""
-    job.run_one()  # The first task also compiles, so it says little of the rest.
-    begun, done, others = time.perf_counter(), 0, 0
+
+    def worthwhile(each: float) -> int:
+        return int(min(max(each, 0) * len(job.waiting) / _WORTH_A_PROCESS, len(job.waiting) - 1))
+
+    job.task_time = max(job.task_time, expected)
+    if (others := worthwhile(expected)) < 1:
+        job.run_one()  # The first task also compiles, so only a long one says much of the rest.
+        others = worthwhile(job.task_time - _WORTH_A_PROCESS)
+    begun, done = time.perf_counter(), 0
     while job.waiting and others < 1:
         job.run_one()
         done, elapsed = done + 1, time.perf_counter() - begun
-        if elapsed > 0.1 and len(job.waiting) > 1:
-            others = int(min(elapsed / done * len(job.waiting) / _WORTH_A_PROCESS, len(job.waiting) - 1))
+        if elapsed > 0.1:
+            others = worthwhile(elapsed / done)
     if others > 0 and (others := min(others, _cores() - 1)):
         try:
             job.pack()
@@ -245,12 +257,14 @@ def map_tasks(
     *,
     label: str = "Working",
     done: Callable[[int, T], None] | None = None,
+    expected: float = 0.0,
 ) -> list[T]:
     """`[function(shared, item) for item in items]`, wherever `executor` says.
 
     A worker unpickles `shared` once and keeps it, so a system in it compiles once. A result must depend on
     its item alone, and not on the tasks that ran before: draw random numbers beforehand, or seed each item.
-    `done(index, result)` is called in this process as each result arrives.
+    `done(index, result)` is called in this process as each result arrives. `expected` is the seconds that
+    a task should take, if that is known.
     """
     check_executor(executor)
     tasks = list(items)
@@ -268,7 +282,7 @@ def map_tasks(
             while job.waiting:
                 job.run_one()
         elif executor is None:
-            _finish_locally(job)
+            _finish_locally(job, expected)
         elif isinstance(executor, str):
             with _cluster(executor) as (cluster, threads):
                 job.finish_on(cluster, threads)

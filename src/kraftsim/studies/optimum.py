@@ -159,10 +159,6 @@ class Optimum(Presentable):
     def to_pandas(self) -> pd.DataFrame:
         return self.result.to_pandas()
 
-    def plot(self, *names: str, units: str = "si") -> Any:
-        """A Plotly figure of the named variables, or of the decisions and the limits."""
-        return self.result.plot(*names, units=units) if names else super().plot(units=units)
-
     def content(self) -> dict[str, Any]:
         return {"result": result_content(self.result), "summary": dataclasses.asdict(self.summary)}
 

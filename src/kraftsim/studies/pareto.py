@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -51,6 +52,7 @@ def _point(shared: tuple[Study, int | None], cap: float) -> Optimum | SolveError
 def trace_front(study: Study, points: int = 9, starts: int | None = None, executor: Workers = None) -> Front:
     rival, count = study.rival, whole_number(points, "points", 2, 1000)
     assert rival is not None
+    begun = time.perf_counter()
     own, other = map_tasks(
         _anchor, (study, starts), [False, True], executor, label="Finding the front's ends"
     )
@@ -60,7 +62,8 @@ def trace_front(study: Study, points: int = 9, starts: int | None = None, execut
             [own], rival, ["The objectives do not conflict: one point is best for both.", *own.warnings]
         )
     caps = np.linspace(near, far + _INSIDE * (near - far), count)[1:].tolist()
-    outcomes = map_tasks(_point, (study, starts), caps, executor, label="Tracing the front")
+    each = (time.perf_counter() - begun) / 2
+    outcomes = map_tasks(_point, (study, starts), caps, executor, label="Tracing the front", expected=each)
     warnings = [
         f"The point with {rival.label} at {with_unit(cap, rival.unit)} is left out. {outcome}"
         for cap, outcome in zip(caps, outcomes, strict=True)

@@ -10,6 +10,8 @@ import numpy as np
 
 from kraftsim.core.files import PathLike
 from kraftsim.core.presentation import Presentable
+from kraftsim.core.result import Result
+from kraftsim.core.storage import result_content, result_from
 from kraftsim.studies.saving import save_study
 
 if TYPE_CHECKING:
@@ -27,7 +29,10 @@ class Swept(Presentable):
     units: dict[str, str | None]
     #: The columns of the frame that the function in Python returns, in SI.
     table: dict[str, list[Any]]
-    #: The outputs at the case's own values, if it solves there.
+    #: The unit in which the case states each name that it varies.
+    written: dict[str, str]
+    #: The steady state or the run at the case's own values, if it solves there, and the outputs of that.
+    own: Result | None
     values: dict[str, float]
     warnings: list[str]
     record: dict[str, Any]
@@ -47,7 +52,10 @@ class Swept(Presentable):
 
     @classmethod
     def from_content(cls, content: dict[str, Any]) -> Swept:
+        content = content | {"own": content["own"] and result_from(content["own"])}
         return cls(**{item.name: content[item.name] for item in dataclasses.fields(cls)})
 
     def save(self, path: PathLike) -> None:
-        save_study(path, "sweep", vars(self))
+        save_study(
+            path, "sweep", vars(self) | {"own": None if self.own is None else result_content(self.own)}
+        )

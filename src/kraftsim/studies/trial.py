@@ -64,13 +64,17 @@ class Trial:
             return float(np.trapezoid(values, result.time) / np.ptp(result.time))
         return float(getattr(np, statistic)(values))
 
+    def solved(self, system: System) -> tuple[Result, list[Any]]:
+        """The steady state or the run, and the outputs."""
+        result = solve(system) if self.run is None else simulate(system, **self.run)
+        return result, [self._measured(result, *output) for output in self.outputs.values()]
+
     def __call__(self, row: Sequence[Any]) -> Outcome:
         stated = False
         try:
             system = self.system.with_values(dict(zip(self.names, row, strict=False)))
             stated = compiled(system) is compiled(self.system)
-            result = solve(system) if self.run is None else simulate(system, **self.run)
-            values = [self._measured(result, *output) for output in self.outputs.values()]
+            result, values = self.solved(system)
         except KraftsimError as error:
             if stated and isinstance(error, InputError):
                 raise  # The values were accepted, so it is the sweep that is wrong, at every point.

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Sheet, Table, Trace
-from kraftsim.reports.views.optimum import shown_unit
+from kraftsim.reports.views.optimum import objective_unit
+from kraftsim.reports.views.plant import parameter_section, record_section
+from kraftsim.reports.views.values import Values
 
 if TYPE_CHECKING:
     from kraftsim.studies.optimum import Front
@@ -21,14 +23,16 @@ def _profile_charts(front: Front) -> list[Chart]:
             Trace(f"point {number}", times, values, "steps" if shape == "steps" else "line")
             for number, (shape, times, values) in enumerate(profiles, 1)
         ]
-        charts.append(Chart(name, Axis("time", "s"), Axis(name, front[0].result.info[name].unit), traces))
+        charts.append(Chart(name, Axis("time", "s"), Axis(name, Values(front[0].result).unit(name)), traces))
     return charts
 
 
 def document(front: Front) -> Document:
-    rows, info = front.rows(), front[0].result.info
-    units = {name: (1.0, info[name].unit) for name in front[0].summary.constants}
-    units |= dict(zip(front.labels, map(shown_unit, (front[0].summary.objective, front.rival)), strict=True))
+    rows, first = front.rows(), front[0].result
+    units = {name: (1.0, Values(first).unit(name)) for name in front[0].summary.constants}
+    units |= dict(
+        zip(front.labels, map(objective_unit, (front[0].summary.objective, front.rival)), strict=True)
+    )
     columns = [(Axis(n, units[n][1]), units[n][0] * np.array([row[n] for row in rows])) for n in rows[0]]
     cells: list[list[Cell]] = [
         [str(k + 1), *(Amount(v[k], axis.unit) for axis, v in columns)] for k in range(len(rows))
@@ -36,11 +40,16 @@ def document(front: Front) -> Document:
     (y_axis, y), (x_axis, x) = columns[:2]
     chart = Chart("The front", x_axis, y_axis, [Trace("front", x, y), Trace("optima", x, y, "points")])
     return Document(
-        title=front[0].result.details.title or "Front",
+        title=first.details.title or "Front",
         summary=[f"The best {front.labels[0]} for each value of {front.labels[1]}."],
         answer=[Table("The front", ["Point", *rows[0]], cells)],
         warnings=front.warnings,
-        details=[chart, *_profile_charts(front)],
+        details=[
+            chart,
+            *_profile_charts(front),
+            *parameter_section(first),
+            *record_section(first.details.record),
+        ],
         sheets=[Sheet("front", columns)],
         files={"front.json": front.save},
     )

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kraftsim.core.quantities import unit_label, with_unit
+from kraftsim.core.quantities import conversion, unit_label, with_unit
 from kraftsim.core.result import Array
-from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Sheet, Table, Trace
+from kraftsim.reports.display_units import shown_unit
+from kraftsim.reports.document import Amount, Axis, Cell, Chart, Document, Item, Sheet, Table, Trace
+from kraftsim.reports.views.plant import parameter_section, record_section
 
 if TYPE_CHECKING:
     from kraftsim.studies.swept import Swept
@@ -30,14 +32,27 @@ def _array(swept: Swept, name: str) -> Array:
     return np.array(swept.table[name], dtype=float if _numeric(swept, name) else object)
 
 
+def _unit(swept: Swept, name: str) -> str | None:
+    return shown_unit(name.removesuffix(")").rpartition("(")[2], swept.units.get(name))
+
+
 def _axis(swept: Swept, name: str) -> Axis:
-    return Axis(name, swept.units.get(name))
+    return Axis(name, _unit(swept, name))
+
+
+def _setting(swept: Swept, name: str, value: float | str) -> str:
+    """In the unit that the case gives it in."""
+    unit, written = swept.units[name], swept.written.get(name)
+    if not isinstance(value, str) and unit and written:
+        factor, offset = conversion(written, unit)
+        value, unit = (value - offset) / factor, written
+    return f"{name} = {value if isinstance(value, str) else with_unit(value, unit)}"
 
 
 def _points(swept: Swept) -> Table:
     def cell(name: str, row: int) -> Cell:
         value = swept.table[name][row]
-        return value if isinstance(value, str) else Amount(value, swept.units[name])
+        return value if isinstance(value, str) else Amount(value, _unit(swept, name))
 
     names, errors = [*swept.varied, *swept.outputs][:_SHOWN_COLUMNS], swept.table["error"]
     rows = [[*(cell(n, k) for n in names), *[error[:80]] * any(errors)] for k, error in enumerate(errors)]
@@ -49,7 +64,7 @@ def _points(swept: Swept) -> Table:
 def _spread(swept: Swept) -> Table:
     rows: list[list[Cell]] = []
     for name in (name for name in (*swept.varied, *swept.outputs) if _numeric(swept, name)):
-        values, unit = _array(swept, name), swept.units[name]
+        values, unit = _array(swept, name), _unit(swept, name)
         if len(values := values[np.isfinite(values)]):
             levels = [Amount(level, unit) for level in np.percentile(values, [0, 2.5, 50, 97.5, 100])]
             deviation = Amount(values.std(ddof=1) if len(values) > 1 else np.nan, unit, difference=True)
@@ -75,11 +90,7 @@ def _curves(swept: Swept, output: str) -> list[Chart]:
         groups.setdefault(tuple(swept.table[name][row] for name in others), []).append(row)
     traces = []
     for key, rows in list(groups.items())[:: -(-len(groups) // _MOST_LINES)]:
-        values = (
-            v if isinstance(v, str) else with_unit(v, swept.units[n])
-            for n, v in zip(others, key, strict=True)
-        )
-        label = ", ".join(f"{name} = {value}" for name, value in zip(others, values, strict=True))
+        label = ", ".join(_setting(swept, name, value) for name, value in zip(others, key, strict=True))
         traces.append(Trace(label or output, x[rows], y[rows]))
     note = f"{len(traces)} of {len(groups)} lines are shown." if len(traces) < len(groups) else ""
     return [Chart(output, _axis(swept, along), _axis(swept, output), traces, note)]
@@ -139,12 +150,13 @@ def _of_influence(swept: Swept) -> tuple[str, list[Table], list[Chart]]:
 
 def document(swept: Swept) -> Document:
     sentence, tables, charts = (_of_points if swept.method in _WORDS else _of_influence)(swept)
+    parameters: list[Item] = [] if swept.own is None else list(parameter_section(swept.own))
     return Document(
         title=swept.title or "Sweep",
         summary=[sentence],
         answer=tables,
         warnings=swept.warnings,
-        details=charts,
+        details=[*charts, *parameters, *record_section(swept.record)],
         sheets=[Sheet("sweep", [(_axis(swept, name), _array(swept, name)) for name in swept.table])],
         files={"sweep.json": swept.save},
     )
