@@ -25,6 +25,14 @@ def test_files_as_windows_saves_them(text, tmp_path, encoding, ending):
 
 
 @pytest.mark.parametrize(
+    ("encoding", "title"),
+    [("cp1251", "Каустизация зелёного щёлока"), ("cp932", "苛性化工程の表とソーダ回収")],
+)
+def test_other_code_pages_keep_their_title(text, tmp_path, encoding, title):
+    assert title in ks.load(saved(tmp_path, text.replace("Klabin mill's", title).encode(encoding))).title
+
+
+@pytest.mark.parametrize(
     ("old", "new", "words"),
     [
         ('volume = "41.6 m^3"', 'volum = "41.6 m^3"', "Did you mean 'slaker.volume'"),

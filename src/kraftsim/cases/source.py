@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from kraftsim.core.errors import InputError
-from kraftsim.core.files import PathLike, read_bytes, unicode_encoding
+from kraftsim.core.files import PathLike, code_page, read_bytes, unicode_encoding
 
 CASE_FORMAT = 1
 LARGEST_CASE = 1_000_000  # bytes
@@ -68,8 +68,7 @@ class Source:
 
 def _decoded(content: bytes, path: Path) -> str:
     try:
-        # Outside titles and comments a case is ASCII, but for signs such as ° and ³ that code pages share.
-        text = content.decode(unicode_encoding(content) or "cp1252", errors="replace")
+        text = content.decode(unicode_encoding(content) or code_page(content), errors="replace")
     except UnicodeError:
         text = "\0"
     if "\0" in text:

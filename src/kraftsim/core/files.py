@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import difflib
 import os
+import re
 import secrets
 import stat
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from kraftsim.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
 _MOST_LOOKED_AT = 2000
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -82,6 +84,22 @@ def unicode_encoding(content: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
+
+
+def code_page(content: bytes) -> str:
+    """The encoding of text that is not Unicode. Statistics mislead on a few accents, so rules come first."""
+    sample = b"\n".join(line for line in content.splitlines() if not line.isascii())
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte
+    if re.search(rb"[\xc0-\xff]{4}|[\x81-\x9f][\x40-\xfc][\x81-\x9f][\x40-\xfc][\x81-\x9f]", sample):
+        from charset_normalizer import from_bytes
+
+        letters = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]+", sample))
+        best = from_bytes(letters, cp_isolation=_OTHER_SCRIPTS).best()
+        return best.encoding if best else "cp1251"
+    central = rb"[A-Za-z][\xb3\xb9\xbf][a-z]|[\x8c\x8d\x8f\x9a\x9c\x9d\x9e\x9f][a-z]|[a-z][\x9c\x9d\x9f]"
+    return "cp1250" if re.search(central, sample) else "cp1252"
 
 
 @contextmanager

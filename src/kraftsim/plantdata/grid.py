@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -31,6 +31,12 @@ def tidy(text: str) -> str:
 def shape_of(text: str) -> str:
     """`text` with every digit made a zero."""
     return text.encode().translate(_DIGITS_TO_ZERO).decode()
+
+
+def same_lines(text: bytes) -> int:
+    """The number of lines if they are all the same, else 0."""
+    line, count = text.partition(b"\n")[0] + b"\n", text.count(b"\n") + 1
+    return count if len(line) * count == len(text) + 1 and (line * count).startswith(text) else 0
 
 
 def split_cells(text: str) -> np.ndarray:
@@ -115,20 +121,23 @@ class Column:
 
     def shapes(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index into a list of shapes. A million cells have a few shapes, each judged once."""
-        return _factorized(shape_of(text).split("\n") for _, text in self.blocks())
+        return _factorized(shape_of(text) for _, text in self.blocks())
 
     def labels(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index into a list of the distinct texts."""
         if self.numbers is None:
-            return _factorized(text.split("\n") for _, text in self.blocks())
-        return _factorized([self.shown(np.arange(len(self.numbers)))])
+            return _factorized(text for _, text in self.blocks())
+        return _factorized(["\n".join(self.shown(np.arange(len(self.numbers))))])
 
 
-def _factorized(blocks: Iterable[Collection[str]]) -> tuple[np.ndarray, list[str]]:
+def _factorized(blocks: Iterable[str]) -> tuple[np.ndarray, list[str]]:
     known: dict[str, int] = defaultdict(itertools.count().__next__)
     parts = []
-    for cells in blocks:
-        codes = np.fromiter(map(known.__getitem__, cells), dtype=np.int32, count=len(cells))
+    for text in blocks:
+        if count := same_lines(text.encode()):
+            codes = np.full(count, known[text.partition("\n")[0]])
+        else:
+            codes = np.fromiter(map(known.__getitem__, text.split("\n")), dtype=np.int32)
         parts.append(codes.astype(np.min_scalar_type(len(known))))
     return np.concatenate(parts), list(known)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kraftsim.core.errors import shorten
-from kraftsim.plantdata.grid import Column, split_cells
+from kraftsim.plantdata.grid import Column
 from kraftsim.plantdata.log import Log
 from kraftsim.plantdata.vocabulary import MONTHS, ZONES, word_key
 
@@ -141,19 +141,25 @@ class StampColumn:
         self.offset = np.zeros(len(codes), dtype=np.int64)
         self.has_offset = np.zeros(len(codes), dtype=bool)
         for block, text in column.blocks():
-            cells = split_cells(text)
-            for code in np.unique(codes[block]):
+            characters = np.frombuffer(f"{text}\n".encode("ascii", "replace"), dtype=np.uint8)
+            own, present = codes[block], np.flatnonzero(np.bincount(codes[block]))
+            if len(present) == 1 and (form := forms[present[0]]):
+                self._take(form, block, characters.reshape(len(own), -1))
+                continue
+            starts = np.append(0, np.flatnonzero(characters == ord("\n"))[:-1] + 1)
+            for code in present:
                 if form := forms[code]:
-                    rows = np.flatnonzero(codes[block] == code)
-                    self._take(form, rows + block.start, cells[rows])
+                    rows = np.flatnonzero(own == code)
+                    places = starts[rows, np.newaxis] + np.arange(len(shapes[code]))
+                    self._take(form, rows + block.start, characters[places])
 
-    def _take(self, form: StampForm, rows: np.ndarray, cells: np.ndarray) -> None:
-        text = "".join(cells).encode("ascii", "replace")
-        characters = np.frombuffer(text, dtype=np.uint8).reshape(len(rows), -1)
+    def _take(self, form: StampForm, rows: np.ndarray | slice, characters: np.ndarray) -> None:
+        """`characters` has a row of ASCII codes for each of `rows`."""
         for name, (begin, end) in form.spans.items():
-            powers = 10 ** np.arange(end - begin, dtype=np.int32)[::-1]
-            scale = 10 ** (6 - end + begin) if name == "fraction" else 1
-            self.fields[name][rows] = (characters[:, begin:end] - 48) @ powers * scale
+            number = np.zeros(len(characters), dtype=np.int32)
+            for digits in characters.T[begin:end]:
+                number = 10 * number + (digits - ord("0"))
+            self.fields[name][rows] = number * (10 ** (6 - end + begin) if name == "fraction" else 1)
         if form.month:
             self.fields["month"][rows] = form.month
         self.half[rows] = {"": 0, "a": 1, "p": 2}[form.half]

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from kraftsim.core.errors import InputError
-from kraftsim.core.files import unicode_encoding
+from kraftsim.core.files import code_page, unicode_encoding
 from kraftsim.core.progress import progress
-from kraftsim.plantdata.grid import MAX_COLUMNS, Column, Grid, check_size, column_letter
+from kraftsim.plantdata.grid import MAX_COLUMNS, Column, Grid, check_size, column_letter, same_lines
 from kraftsim.plantdata.header import Kind, kind_of
 from kraftsim.plantdata.options import ReadOptions
 
@@ -24,14 +24,13 @@ _ONE_COLUMN = "\x1f"
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_ROWS = 200
 _CHUNK_CHARACTERS = 1 << 17  # few enough to stay in the processor's cache
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 
 
 def read_text(path: Path, content: bytes, options: ReadOptions) -> Grid:
     if options.sheet is not None:
         raise InputError(f"{path} is a text file and has no sheets. Leave out the option sheet.")
     unicode = unicode_encoding(content[:_SAMPLE_CHARACTERS] if content.isascii() else content)
-    encoding = options.encoding or unicode or _code_page(content)
+    encoding = options.encoding or unicode or code_page(content[:_SAMPLE_CHARACTERS])
     source = io.BytesIO(content)
     errors = "strict" if options.encoding else "replace"
     stream = io.TextIOWrapper(source, encoding=encoding, errors=errors, newline=None)
@@ -42,8 +41,8 @@ def read_text(path: Path, content: bytes, options: ReadOptions) -> Grid:
         stream.seek(0)
         builder = _Builder(path, delimiter)
         with progress(f"Reading {path.name}", len(content)) as update:
-            while lines := stream.readlines(_CHUNK_CHARACTERS):
-                builder.add(lines, stream)
+            while text := stream.read(_CHUNK_CHARACTERS) + stream.readline():
+                builder.add(text, stream)
                 update(source.tell())
     except UnicodeError:
         raise InputError(f"{path} is not in the encoding {encoding}. Change the option encoding.") from None
@@ -65,22 +64,6 @@ def _refuse_other_formats(path: Path, sample: str) -> None:
     controls = len(re.findall(r"[\x00-\x08\x0e-\x19]", sample))
     if controls > 2 + len(sample) // 100 or re.match(r"\s*(<[?!a-zA-Z]|%PDF|\{\s*\"|\[\s*\{)", sample):
         raise InputError(f"{path} is neither delimited text nor a workbook. Save it as CSV or xlsx.")
-
-
-def _code_page(content: bytes) -> str:
-    """Statistics mislead on a few accented headings, so Western text is recognised by rule."""
-    sample = b"\n".join(line for line in content[:_SAMPLE_CHARACTERS].splitlines() if not line.isascii())
-    as_utf8 = sample.decode("utf-8", "replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
-        return "utf-8"  # with a stray byte
-    if re.search(rb"[\xc0-\xff]{4}|[\x81-\x9f][\x40-\xfc][\x81-\x9f][\x40-\xfc][\x81-\x9f]", sample):
-        from charset_normalizer import from_bytes
-
-        letters = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]+", sample))
-        best = from_bytes(letters, cp_isolation=_OTHER_SCRIPTS).best()
-        return best.encoding if best else "cp1251"
-    central = rb"[A-Za-z][\xb3\xb9\xbf][a-z]|[\x8c\x8d\x8f\x9a\x9c\x9d\x9e\x9f][a-z]|[a-z][\x9c\x9d\x9f]"
-    return "cp1250" if re.search(central, sample) else "cp1252"
 
 
 def _delimiter(sample: str) -> str:
@@ -120,19 +103,23 @@ class _Builder:
     def __init__(self, path: Path, delimiter: str) -> None:
         self.path = path
         self.delimiter = delimiter
+        self._not_dividers = bytes(set(range(256)) - set(f"{delimiter}\n".encode()))
         self.pieces: list[list[str]] = []
         self.widths = array.array("i")
 
-    def add(self, lines: list[str], following: Iterator[str]) -> None:
-        """Take in `lines`, and as many of the `following` as a quoted cell runs on to."""
-        text, height = "".join(lines), len(self.widths)
-        width = lines[0].count(self.delimiter) + 1
-        even = {line.count(self.delimiter) for line in lines} == {width - 1}
-        if even and '"' not in text and width <= MAX_COLUMNS:  # Twice as fast as the csv module.
-            self.widths.extend([width] * len(lines))
-            cells = text.removesuffix("\n").replace("\n", self.delimiter).split(self.delimiter)
+    def add(self, text: str, following: Iterator[str]) -> None:
+        """Take in some whole lines, and as many of the `following` as a quoted cell runs on to."""
+        body, height = text.removesuffix("\n"), len(self.widths)
+        count = same_lines(body.encode().translate(None, self._not_dividers))
+        width = body.partition("\n")[0].count(self.delimiter) + 1
+        if (
+            count and self.delimiter.isascii() and '"' not in text and width <= MAX_COLUMNS
+        ):  # Several times as fast as the csv module.
+            self.widths.extend(array.array("i", [width]) * count)
+            cells = body.replace("\n", self.delimiter).split(self.delimiter)
             self._append([cells[position::width] for position in range(width)], height)
             return
+        lines = io.StringIO(text, newline="\n").readlines()
         rows, reader = (
             [],
             csv.reader(itertools.chain(lines, following), delimiter=self.delimiter, skipinitialspace=True),

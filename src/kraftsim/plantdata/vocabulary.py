@@ -173,6 +173,8 @@ def is_unit(text: str) -> bool:
     plain = unicodedata.normalize("NFKC", text[:41].replace("º", "°")).strip().casefold()
     if plain in ("", "data/hora", "fecha/hora", "n/a", "n.a.", "n/d", "s/d") or len(plain) > 40:
         return False
+    if ", " in plain:
+        return False
     if plain in ("-", "1") or plain[0] in "%°‰" or (plain[-1] == "%" and len(plain) < 6):
         return True
     parts = [
