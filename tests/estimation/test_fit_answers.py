@@ -164,6 +164,26 @@ def test_a_start_on_a_plateau_is_not_taken_for_the_optimum_because_a_bound_is_ne
     assert fit["k"] == pytest.approx(14 / np.dot(data["x"], data["y"]))
 
 
+def test_a_narrow_curved_valley_is_followed_to_its_end():
+    x, truth = np.linspace(7.4, 12.3, 154), [-2523.0, 46.7, 0.932]
+    shape = lambda x, a, b, c: a * (b + x) ** (-1 / c)  # noqa: E731
+    # Noise with no part along the model's slopes leaves the optimum at the truth.
+    slopes = np.array([shape(x, *(truth + 1e-20j * unit)).imag for unit in np.eye(3)]).T
+    noise, basis = np.random.default_rng(0).normal(0, 0.002, 154), np.linalg.qr(slopes)[0]
+    data = {"x": x, "y": shape(x, *truth) + noise - basis @ (basis.T @ noise)}
+    model = algebraic({"a": -2000.0, "b": 50.0, "c": 0.8, "x": 1.0}, y=lambda m: shape(m.x, m.a, m.b, m.c))
+    assert ks.fit(model, data, ["a", "b", "c"], starts=1).parameters["value"].tolist() == pytest.approx(
+        truth, rel=1e-6
+    )
+
+
+def test_a_cook_is_fitted_from_a_start_at_which_its_alkali_runs_out(root):
+    digester, name = ks.load(root / "models/digester.toml"), "digester.delignification_factor"
+    t = np.linspace(1800, 9000, 6)
+    data = {"time": t, "digester.kappa": ks.simulate(digester, t, set={name: 0.7}).array("digester.kappa")}
+    assert ks.fit(digester, data, {name: 70.0}, rtol=1e-6, executor=1)[name] == pytest.approx(0.7, rel=1e-4)
+
+
 def test_an_oscillation_is_followed_from_a_start_that_is_out_of_phase():
     def rates(a, b, c, d, x, y):
         return [a * x - b * x * y, c * x * y - d * y]

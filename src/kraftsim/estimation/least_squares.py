@@ -12,6 +12,7 @@ from kraftsim.estimation.problem import Objective
 # In standard errors: the trust region hands over this near the optimum. Closer in, a change in the sum of
 # squares drowns in the integrator's error, while the gradient still shows the way.
 NEAR = 0.02
+_EXACT = 1e-6  # as near as it can come where nothing is integrated
 _FINISHING_STEPS = 60
 _HUGE = 1e100
 # A rate that has grown by this logarithm is on its way to infinity, and each run there is slower than the last.
@@ -184,9 +185,12 @@ def minimise(objective: Objective, start: Array) -> tuple[Array, bool]:
             estimates = _trust_region(objective, estimates, logs)
         estimates, distance = _finish(objective, estimates)
         target = bounded_step(objective, estimates, *objective(estimates))
-        if 0 < distance < NEAR and _onto_bound(objective, estimates, target):
-            # The bound cut the linearised step short and is no better itself. The optimum may be far, between.
-            estimates, distance = _finish(objective, _trust_region(objective, estimates, True, distance / 10))
+        # Gauss-Newton stalls in a curved valley. And where a bound cuts its step short but is no better itself,
+        # the optimum may still be far.
+        curved = distance > _EXACT and not objective.problem.integrated
+        if 0 < distance < NEAR and (curved or _onto_bound(objective, estimates, target)):
+            near = _EXACT if curved else distance / 10
+            estimates, distance = _finish(objective, _trust_region(objective, estimates, logs, near))
         if distance < NEAR:
             break
     return estimates, distance < 5 * NEAR

@@ -130,7 +130,9 @@ def _candidates(problem: Problem, centre: Array, count: int, random: np.random.G
     together = np.clip(
         [np.where(scalable, centre * 10.0**d, centre) for d in decades], problem.lower, problem.upper
     )
-    return np.unique(np.vstack([together, _scattered(problem, centre, count, random)]), axis=0)
+    return np.unique(
+        np.vstack([together, _own_values(problem), _scattered(problem, centre, count, random)]), axis=0
+    )
 
 
 def _unresponsive(problem: Problem, estimates: Array) -> np.ndarray:
@@ -167,10 +169,17 @@ def refuse_unresponsive(problem: Problem, seed: int) -> None:
         )
 
 
+def _own_values(problem: Problem) -> Array:
+    """The start, with each parameter as the model has it."""
+    given = problem.datasets[0].system.parameters()
+    own = [given.get(u.names[0], u.start) if u.kind == "parameter" else u.start for u in problem.unknowns]
+    return np.clip(own, problem.lower, problem.upper)
+
+
 def _far(problem: Problem, estimates: Array) -> bool:
-    """Whether any estimate has ended more than a factor of ten from its start."""
-    given = problem.start != 0
-    ratios = estimates[given] / problem.start[given]
+    """Whether any estimate has ended more than a factor of ten from its start, or from the model's own value."""
+    usual = np.array([problem.start, _own_values(problem)])
+    ratios = np.broadcast_to(estimates, usual.shape)[usual != 0] / usual[usual != 0]
     return bool(((ratios < 0.1) | (ratios > 10)).any())
 
 
@@ -196,11 +205,11 @@ def _doubtful(fitter: Fitter, found: Optimum | None) -> bool:
     )
     if (flat & (problem.biases == 0).all(axis=0) & (found.estimates != 0)).any():
         return True
-    if not problem.light:
-        return False
     # A unit's own values are a sound start, and its misfit to a plant is no sign of a local minimum.
     if problem.datasets[0].system.formulation().declared and not _far(problem, found.estimates):
         return False
+    if not problem.light:
+        return _poor(fitter, found)
     return bool(
         _poor(fitter, found)
         or ((found.estimates == problem.lower) | (found.estimates == problem.upper)).any()
