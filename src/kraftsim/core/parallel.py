@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import io
+import multiprocessing
 import os
 import pickle
 import signal
@@ -137,8 +138,11 @@ class _Job:
                     future.cancel()
 
 
-def _ignore_interrupts() -> None:
+def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the parent acts on it.
+    # Pyomo makes a lock on import. With any other method it has a name, which a killed worker would leak.
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
 
 
 @contextmanager
@@ -146,16 +150,11 @@ def _processes(count: int) -> Iterator[Executor]:
     """Fresh interpreters that do not run the user's script again, so that it needs no main guard."""
     from loky import ProcessPoolExecutor
 
-    earlier = set(threading.enumerate())
-    pool = ProcessPoolExecutor(count, timeout=30, initializer=_ignore_interrupts, env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(count, timeout=30, initializer=_prepare_worker, env=_ONE_THREAD)
     try:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
-        # This thread frees a semaphore as it ends. An exit in the middle of that is reported as a leak.
-        for thread in set(threading.enumerate()) - earlier:
-            if thread.name == "QueueFeederThread":
-                thread.join(0.2)
 
 
 @contextmanager
@@ -216,6 +215,7 @@ def _finish_locally(job: _Job, expected: float) -> None:
 
 def _share(job: _Job, others: int) -> None:
     """Work beside a number of other processes. If they fail in any way, their tasks wait for this process."""
+    started = False
     try:
         with _processes(others) as pool:
             while job.waiting or job.sent:
@@ -228,8 +228,11 @@ def _share(job: _Job, others: int) -> None:
                     return
                 if done:
                     job.collect(done)
+                    started = True
                 elif job.waiting:
                     job.run_one()
+                elif not started and job.task_time < _CHUNK_TIME:
+                    return  # Their few short tasks are done here sooner than they can start.
     except (OSError, NotImplementedError):  # Some sandboxes have no semaphores.
         pass
     finally:

@@ -8,24 +8,29 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+_pressed: list[int] = []
+
+
+def _note(number: int, frame: FrameType | None) -> None:
+    _pressed.append(number)
+    raise KeyboardInterrupt
+
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Raise KeyboardInterrupt after the block if Ctrl-C was pressed inside it."""
+    """Raise KeyboardInterrupt after the block if Ctrl-C was pressed inside it, or inside one around it."""
     in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    handler = signal.getsignal(signal.SIGINT) if in_main else None
+    if handler not in (signal.default_int_handler, _note):
         yield
         return
-    pressed = []
-
-    def note(number: int, frame: FrameType | None) -> None:
-        pressed.append(number)
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, note)
+    if outermost := handler is not _note:
+        _pressed.clear()
+        signal.signal(signal.SIGINT, _note)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if pressed:
+        if outermost:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if _pressed:
             raise KeyboardInterrupt from None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -108,10 +108,18 @@ def solve(
     system = system.with_values(set, free)
     if system.recipe() is not None:
         return _end_of_batch(system)
+    return steady_result(system, solver)
+
+
+def steady_result(
+    system: System, solver: str = BUNDLED, guess: Callable[[Array], Array | None] | None = None
+) -> Result:
+    """`guess` gives a point from which to start, for the values of the parameters."""
     dae = compiled(system)
     p = dae.vector(system.parameters())
+    near = guess(p) if guess else None
     own = solver in (BUNDLED, CYIPOPT)
-    point, sizes = specified_state(system, dae, p, system.start_time(), solver if own else BUNDLED)
+    point, sizes = specified_state(system, dae, p, system.start_time(), solver if own else BUNDLED, near)
     points = point[np.newaxis]
     if not own:
         points = solved_by_name(system, dae, None, points, solver)

@@ -7,6 +7,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from kraftsim.core.system import System
 from kraftsim.solvers.dae import compiled, require_system
 from kraftsim.solvers.schedule import input_columns, signals_of
 from kraftsim.solvers.simulate import simulate
-from kraftsim.solvers.solve import solve
+from kraftsim.solvers.solve import solve, steady_result
+from kraftsim.studies.anchor import Anchor, anchor_of
 from kraftsim.studies.objective import DURATION, names_of, unit_of
 from kraftsim.studies.sampling import named
 
@@ -64,9 +66,21 @@ class Trial:
             return float(np.trapezoid(values, result.time) / np.ptp(result.time))
         return float(getattr(np, statistic)(values))
 
+    @cached_property
+    def _anchor(self) -> Anchor | None:
+        return anchor_of(self.system)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_anchor"}
+
     def solved(self, system: System) -> tuple[Result, list[Any]]:
         """The steady state or the run, and the outputs."""
-        result = solve(system) if self.run is None else simulate(system, **self.run)
+        if self.run is not None:
+            result = simulate(system, **self.run)
+        elif self._anchor is not None and compiled(system) is self._anchor.dae:
+            result = steady_result(system, guess=self._anchor.guess)
+        else:
+            result = solve(system)
         return result, [self._measured(result, *output) for output in self.outputs.values()]
 
     def __call__(self, row: Sequence[Any]) -> Outcome:
