@@ -210,10 +210,52 @@ def test_an_unfixed_input_can_be_given_in_the_call():
     assert ks.solve(system(m), {"u": 2.0})["x"] == pytest.approx(2.0)
 
 
-@pytest.mark.parametrize("forcing", [lambda t: t, lambda t: np.sin(2 * np.pi * t), lambda t: 0.4 < t < 0.6])
-def test_time_as_a_number_is_refused(forcing):
+@pytest.mark.parametrize(
+    "forcing",
+    [
+        lambda t: float(t),
+        lambda t: np.sin(2 * np.pi * t),
+        lambda t: 1.0 if 0.4 < t < 0.6 else 0.0,
+        lambda t: t if t < 5 else 5.0,
+        lambda t: 1.0 if t < 5 else 0.0,
+        lambda t: t * {0: 1.0, 1: 2.0}.get(t, 3.0),
+    ],
+)
+def test_time_that_cannot_be_taken_as_a_symbol_is_refused(forcing):
     with pytest.raises(ks.InputError, match="balance differs between time points"):
-        system(lag(lambda m, t: m.dx[t] == float(forcing(t)) - m.x[t]))
+        system(lag(lambda m, t: m.dx[t] == forcing(t) - m.x[t]))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "collocation"}, {"method": "collocation", "solver": "pounce"}]
+)
+def test_rules_may_compute_with_the_time(options):
+    m = timed()
+    m.k = pyo.Param(initialize=2.0, mutable=True)
+    m.y = pyo.Var([1, 2], m.t, initialize=0.0)
+    m.dy = DerivativeVar(m.y, wrt=m.t)
+    m.wave = pyo.Expression(m.t, rule=lambda _, t: pyo.cos(3 * t))
+
+    @m.Constraint([1, 2], m.t)
+    def balance(_, i, t):
+        return m.dy[i, t] == (m.k * t if i == 1 else m.wave[t]) if t > 0 else pyo.Constraint.Skip
+
+    before = [str(m.balance[2, 1].expr), str(m.wave[1].expr), len(m.component_map())]
+    run = ks.simulate(system(m), [4.0], **options)
+    assert [run.values[name] for name in ("y[1]", "y[2]", "wave")] == pytest.approx(
+        [16, np.sin(12) / 3, np.cos(12)], rel=1e-4
+    )
+    assert [str(m.balance[2, 1].expr), str(m.wave[1].expr), len(m.component_map())] == before
+
+
+def test_a_late_pulse_in_the_equations_is_not_stepped_over():
+    plain = system(lag(lambda m, t: m.dx[t] == pyo.exp(-((t - 60) ** 2))))
+    assert ks.simulate(plain, [100.0]).values["x"] == pytest.approx(1 + np.sqrt(np.pi), rel=1e-5)
+
+
+def test_a_steady_state_holds_the_time_still():
+    steady = ks.solve(system(lag(lambda m, t: m.dx[t] == 3 + t - m.x[t])))
+    assert steady["x"] == pytest.approx(3.0) and "time held at 0" in steady.warnings[0]
 
 
 def test_a_high_index_is_refused_with_its_equation_named():
@@ -288,3 +330,27 @@ def test_equations_that_cannot_be_evaluated_at_zero_need_no_guess():
     m.first, m.second = pyo.Constraint(expr=pyo.log(m.x) + m.y == 3), pyo.Constraint(expr=m.x * m.y == 5)
     x = ks.solve(ks.from_pyomo(m))["x"]
     assert np.log(x) + 5 / x == pytest.approx(3)
+
+
+def test_a_derivative_is_an_output():
+    run = ks.simulate(system(lag()), [0.0, 1.0], rtol=1e-9)
+    assert run.array("dx") == pytest.approx(-2 * np.exp([0, -2]), rel=1e-6)
+
+
+@pytest.mark.parametrize("form", ["inequality", "range", "bound", "in time"])
+def test_a_limit_follows_its_parameter(form):
+    m = lag()
+    m.cap = pyo.Param(initialize=2.0, mutable=True)
+    if form == "bound":
+        m.x.setub(m.cap)
+    else:
+        rules = {
+            "inequality": lambda m, t: m.x[t] <= m.cap,
+            "range": lambda m, t: (-m.cap, m.x[t], m.cap),
+            "in time": lambda m, t: (0, m.x[t], m.cap + 2 - t),
+        }
+        m.limit = pyo.Constraint(m.t, rule=rules[form])
+    plain = system(m).with_values({"cap": 3.0})
+    best = ks.optimize(plain, maximize="x", decisions={"u": (0, 9)}, duration=2.0, intervals=4)
+    assert best.objective == pytest.approx(3.0, rel=1e-5)
+    assert ks.to_pyomo(plain, duration=1.0).cap.value == 3

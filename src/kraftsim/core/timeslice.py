@@ -8,7 +8,8 @@ from typing import Any
 from kraftsim.core.errors import ModelError
 
 
-def _time_position(component: Any, time: Any) -> int | None:
+def time_position(component: Any, time: Any) -> int | None:
+    """Which of a component's indices is the time, if any is."""
     if time is None or not component.is_indexed():
         return None
     position, found = 0, None
@@ -22,7 +23,7 @@ def _time_position(component: Any, time: Any) -> int | None:
 
 
 def _members(component: Any, time: Any, prefix: str) -> Iterator[tuple[str, float | None, Any]]:
-    name, position = prefix + component.local_name, _time_position(component, time)
+    name, position = prefix + component.local_name, time_position(component, time)
     for index, data in component.items():
         if index is None:
             yield name, None, data

@@ -41,7 +41,12 @@ class PlainBuilder:
             self._time = time = ContinuousSet(initialize=[0.0, 1.0] if mesh is None else list(mesh))
             model.add_component(self._time_name, time)
         expressions = self._outputs()
-        leaves = {name: data for name, data in formulation.quantities.items() if name not in expressions}
+        derivatives = set(map(id, formulation.derivatives.values()))
+        leaves = {
+            n: d
+            for n, d in formulation.quantities.items()
+            if n not in expressions and id(d) not in derivatives
+        }
         variables = self._declare(leaves, pyo.Var)
         rates = {}
         for name, rate in formulation.derivatives.items():
@@ -61,6 +66,8 @@ class PlainBuilder:
             moved |= {
                 id(old): rates[name][self._index(name, t)] for name, old in formulation.derivatives.items()
             }
+            if formulation.clock is not None:
+                moved[id(formulation.clock)] = formulation.clock.value if mesh is None else t
             move = ExpressionReplacementVisitor(moved, remove_named_expressions=True).walk_expression
             for name, output in outputs.items():
                 output[self._index(name, t)] = move(formulation.quantities[name].expr)

@@ -12,6 +12,8 @@ from pyomo.dae.misc import expand_components
 from pyomo.network import Arc
 from pyomo.network.plugins.expand_arcs import ExpandArcs
 
+from kraftsim.flowsheets.plain_clock import CLOCK, differs_in_time, first_to_use_time, use_clock
+
 # Uneven, so that no periodic function of time takes the same value at all of them.
 _PROBES = (0.0013, 0.0719, 0.1931, 0.3137, 0.4271, 0.5573, 0.6829, 0.8111, 0.9377)
 
@@ -31,7 +33,7 @@ def _extend_parameters(components: list[Any]) -> None:
                         param[index] = param._rule(param.parent_block(), index)
 
 
-def _extended_copy(model: Any, time: Any) -> Any:
+def _extended_copy(model: Any, time: Any, clocked: bool) -> Any:
     """Rules often close over the model itself, so they must run on it. It is put back as it was."""
     first, span = time.first(), time.last() - time.first()
     added = [t for share in _PROBES if (t := first + share * span) not in time]
@@ -44,9 +46,12 @@ def _extended_copy(model: Any, time: Any) -> Any:
         time.set_changed(True)
         with LoggingIntercept(None, "pyomo", logging.CRITICAL):
             expand_components(model)
-        _extend_parameters(components)
+            _extend_parameters(components)
+            if clocked:
+                use_clock(model, time)
         return model.clone()
     finally:
+        model.del_component(CLOCK)
         for t in added:
             time.discard(t)
         time.set_changed(was_changed)
@@ -59,9 +64,13 @@ def probed_copy(model: Any, time: Any) -> tuple[Any, Any]:
     """The copy, with its arcs expanded, and its time set."""
     copied = None
     if time is not None:
+        timely = first_to_use_time(model, time)
         # The user's rules run here and may raise anything. The model's own points must then do.
-        with contextlib.suppress(Exception):
-            copied = _extended_copy(model, time)
+        try:
+            copied = _extended_copy(model, time, clocked=timely is not None)
+        except Exception:
+            if timely:
+                raise differs_in_time(timely) from None
     if copied is None:
         copied = model.clone()
     if any(True for _ in copied.component_data_objects(Arc, active=True, descend_into=pyo.Block)):

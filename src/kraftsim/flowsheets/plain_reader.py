@@ -9,13 +9,14 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.expr import EqualityExpression, UnaryFunctionExpression, replace_expressions
-from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.core.expr.numvalue import is_constant, native_numeric_types
 from pyomo.dae import DerivativeVar, Integral
 
 from kraftsim.core.declarations import Expr, Info
 from kraftsim.core.errors import ModelError, listing
 from kraftsim.core.system import Formulation
-from kraftsim.core.timeslice import named_data
+from kraftsim.core.timeslice import family_of, named_data
+from kraftsim.flowsheets.plain_clock import CLOCK, differs_in_time
 
 Series = dict[float | None, Any]
 
@@ -31,6 +32,10 @@ def _gather(model: Any, ctypes: tuple[type, ...], time: Any) -> dict[str, Series
 def _number(data: Any) -> float:
     value = pyo.value(data, exception=False)
     return float(value) if type(value) in native_numeric_types else math.nan
+
+
+def _moves(bound: Expr) -> bool:
+    return bound is not None and not is_constant(bound)
 
 
 def _unit(data: Any) -> str | None:
@@ -55,6 +60,7 @@ class PlainReader:
         #: The names of whatever is indexed by time.
         self.timed: set[str] = set()
         self._series = _gather(model, (pyo.Var, DerivativeVar, pyo.Param), time)
+        self.formulation.clock = self._series.pop(CLOCK, {}).get(None)
         self._place: dict[int, tuple[str, float | None]] = {}
         for name, series in list(self._series.items()):
             if id(self._point(series)) in self._place:
@@ -71,6 +77,8 @@ class PlainReader:
         info, states = self.formulation.info, self.formulation.derivatives
         self.unknowns = {n for n in self._series if n in info and not info[n].settable and n not in states}
         self.degrees_of_freedom = len(self.unknowns) + len(states) - len(self.formulation.equations)
+        for name in [name for name in rates if name in self._used]:
+            self._add_output(name, rates[name], rates[name])
 
     def _point(self, series: Series) -> Any:
         return series.get(None, series.get(self._last, next(iter(series.values()))))
@@ -116,11 +124,7 @@ class PlainReader:
             or len(probed) > 1
             or (probed - given and first not in {*given, None})
         ):
-            raise ModelError(
-                f"{name} differs between time points: it uses the time index as a number, holds at some times "
-                "only, or reads an immutable Param that varies. Use a clock state instead (d clock/dt == 1, "
-                "from 0), or a mutable Param whose values you pass as inputs."
-            )
+            raise differs_in_time(name)
         return first is None or first in given
 
     def _read_constraints(self, model: Any) -> dict[str, Any]:
@@ -142,8 +146,7 @@ class PlainReader:
             elif not self._common_form(name, series):
                 initial_conditions[name] = series[self.start_time]
             if not data.equality:
-                self._add_output(name, data.body, data)
-                self.formulation.limits[name] = (data.lb, data.ub)
+                self._add_limit(name, data.lower, data.body, data.upper, data)
             elif isinstance(data.expr, EqualityExpression):
                 self.formulation.equations[name] = tuple(data.expr.args)
             else:
@@ -182,8 +185,23 @@ class PlainReader:
         self.formulation.quantities[name] = expression
         self.formulation.info[name] = Info(meaning=data.parent_component().doc or "")
 
-    def _read_derivatives(self) -> set[str]:
-        rates = set()
+    def _add_limit(self, name: str, lower: Expr, body: Expr, upper: Expr, data: Any) -> None:
+        """A side that moves with a parameter or with time makes a limit of its own, on the distance to it."""
+        least, most = (None if side is None or _moves(side) else pyo.value(side) for side in (lower, upper))
+        parts = {"": (body, (least, most))} if (least, most) != (None, None) else {}
+        for word, side, limits in (("_lower", lower, (0.0, None)), ("_upper", upper, (None, 0.0))):
+            if _moves(side):
+                parts[word] = (body - side, limits)
+        for word, (expression, limits) in parts.items():
+            alone = len(parts) == 1 and data.ctype is pyo.Constraint
+            label = name if alone else family_of(name) + word + name.removeprefix(family_of(name))
+            self._add_output(label, expression, data)
+            self.formulation.limits[label] = limits
+            self.timed |= {label} if name in self.timed else set()
+
+    def _read_derivatives(self) -> dict[str, Any]:
+        """Every derivative with respect to time, by its own name."""
+        rates = {}
         for name, series in self._series.items():
             data = self._point(series)
             component = data.parent_component()
@@ -198,7 +216,7 @@ class PlainReader:
                 )
             if name in self._used and data.fixed:
                 raise ModelError(f"The derivative {name} is fixed. Unfix it; solve() finds steady states.")
-            rates.add(name)
+            rates[name] = data
             if name in self._used:
                 state, _ = self._place[id(component.get_state_var()[data.index()])]
                 self.formulation.derivatives[state] = data
@@ -217,8 +235,9 @@ class PlainReader:
         settable = extra_input or (len(fixed) == len(given) and not is_state)
         if not (settable or is_state or name in self._used):
             return
-        lower = data.lb if variable and data.lb is not None else -math.inf
-        upper = data.ub if variable and data.ub is not None else math.inf
+        below, above = (data.lower, data.upper) if variable else (None, None)
+        lower = -math.inf if below is None or _moves(below) else data.lb
+        upper = math.inf if above is None or _moves(above) else data.ub
         value = _number(first)
         if settable and not variable and math.isnan(value) and name not in self._used:
             return  # A Param that holds something other than a number.
@@ -228,6 +247,7 @@ class PlainReader:
             self.timed.add(name)
         timed = settable and name in self.timed
         formulation.info[name] = Info(_unit(data), meaning, settable, lower, upper, is_input=timed)
+        self._add_limit(name, below if _moves(below) else None, data, above if _moves(above) else None, data)
         if settable:
             self.values[name] = min(max(0.0, lower), upper) if extra_input and math.isnan(value) else value
             values = [_number(item) for item in given.values()]

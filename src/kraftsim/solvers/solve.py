@@ -77,6 +77,12 @@ def _drifts(dae: Dae, point: Array, sizes: Sizes) -> list[str]:
     ]
 
 
+def _frozen_clock(dae: Dae, point: Array) -> list[str]:
+    if dae.formulation.declared or dae.formulation.clock is None:
+        return []
+    return [f"The equations depend on time. This is the steady state with time held at {point[-1]:g}."]
+
+
 def _instability(dae: Dae, point: Array) -> list[str]:
     """A warning if the least disturbance would grow. A plain model may have several steady states."""
     if dae.formulation.declared or not 0 < dae.nw <= _LARGEST_EIGENPROBLEM or not dae.nx:
@@ -123,4 +129,5 @@ def steady_result(
     points = point[np.newaxis]
     if not own:
         points = solved_by_name(system, dae, None, points, solver)
-    return make_result(system, dae, points, warnings=[*_drifts(dae, point, sizes), *_instability(dae, point)])
+    warnings = [*_drifts(dae, point, sizes), *_frozen_clock(dae, point), *_instability(dae, point)]
+    return make_result(system, dae, points, warnings=warnings)

@@ -42,6 +42,10 @@ class Sundials:
             "ode": (ode * span / scale[:nx, 0])[self._order],
             "alg": alg,
         }
+        # A model at rest would stride over a pulse that its equations hold in store. 0 is no limit.
+        self._longest_step = (
+            0.005 if ca.depends_on(ca.vertcat(dynamics.ode, dynamics.alg), dynamics.t) else 0.0
+        )
         self._derivatives: dict[str, ca.Function] = {}
         self._integrators: dict[tuple[bytes, float, float, int], Compiled] = {}
 
@@ -54,6 +58,7 @@ class Sundials:
                     "reltol": rtol,
                     "abstol": atol,
                     "max_num_steps": patience,
+                    "max_step_size": self._longest_step,
                     "disable_internal_warnings": True,
                     "show_eval_warnings": False,
                     "linear_solver": "csparse",
