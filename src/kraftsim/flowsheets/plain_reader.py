@@ -12,7 +12,7 @@ from pyomo.core.expr import EqualityExpression, UnaryFunctionExpression, replace
 from pyomo.core.expr.numvalue import is_constant, native_numeric_types
 from pyomo.dae import DerivativeVar, Integral
 
-from kraftsim.core.declarations import Expr, Info
+from kraftsim.core.declarations import Expr, Info, Range
 from kraftsim.core.errors import ModelError, listing
 from kraftsim.core.system import Formulation
 from kraftsim.core.timeslice import family_of, named_data
@@ -188,10 +188,12 @@ class PlainReader:
     def _add_limit(self, name: str, lower: Expr, body: Expr, upper: Expr, data: Any) -> None:
         """A side that moves with a parameter or with time makes a limit of its own, on the distance to it."""
         least, most = (None if side is None or _moves(side) else pyo.value(side) for side in (lower, upper))
-        parts = {"": (body, (least, most))} if (least, most) != (None, None) else {}
-        for word, side, limits in (("_lower", lower, (0.0, None)), ("_upper", upper, (None, 0.0))):
+        parts: dict[str, tuple[Expr, Range]] = {}
+        if (least, most) != (None, None):
+            parts[""] = (body, (least, most))
+        for word, side, beyond in (("_lower", lower, (0.0, None)), ("_upper", upper, (None, 0.0))):
             if _moves(side):
-                parts[word] = (body - side, limits)
+                parts[word] = (body - side, beyond)
         for word, (expression, limits) in parts.items():
             alone = len(parts) == 1 and data.ctype is pyo.Constraint
             label = name if alone else family_of(name) + word + name.removeprefix(family_of(name))
