@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.dae import ContinuousSet
 from pyomo.dae.misc import expand_components
 from pyomo.network import Arc
 from pyomo.network.plugins.expand_arcs import ExpandArcs
@@ -75,4 +76,7 @@ def probed_copy(model: Any, time: Any) -> tuple[Any, Any]:
         copied = model.clone()
     if any(True for _ in copied.component_data_objects(Arc, active=True, descend_into=pyo.Block)):
         ExpandArcs().apply_to(copied)
-    return copied, None if time is None else copied.find_component(time.getname(True, relative_to=model))
+    domains = zip(
+        model.component_objects(ContinuousSet), copied.component_objects(ContinuousSet), strict=True
+    )
+    return copied, next((twin for domain, twin in domains if domain is time), None)

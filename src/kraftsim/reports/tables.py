@@ -119,9 +119,3 @@ def grid(table: Table, system: str) -> Grid:
         for row in table.rows
     ]
     return Grid(headers, [""] * len(headers), rows)
-
-
-def converted(table: Table, system: str) -> tuple[list[str], list[list[Shown]]]:
-    """Headers, with their units, and rows."""
-    shown = grid(table, system)
-    return shown.headings(), shown.rows
