@@ -104,3 +104,18 @@ def test_a_missing_or_broken_compiler_leaves_the_interpreter(monkeypatch, compil
         accelerated.spend(1.0)
         time.sleep(0.01)
     assert accelerated.compiled(2.0)[0] == [14.0]
+
+
+def test_a_loop_with_algebraic_unknowns_agrees_with_sundials(monkeypatch):
+    loop, times, rng = ks.flowsheets.recausticizing(1), 60.0 * np.arange(61), np.random.default_rng(2)
+    inputs = {
+        "smelt.flow": pd.Series(rng.uniform(5.5, 7.0, 61), times),
+        "dosing.ratio": ks.Ramp(0.7, 500.0, 3000.0),
+    }
+    monkeypatch.setattr(integrate, "_stretch", None)  # SUNDIALS must not have to take over.
+    stepped = ks.simulate(loop, times, inputs)
+    monkeypatch.undo()
+    monkeypatch.setattr(integrate, "_MANY_JUMPS", 10**9)
+    tight = ks.simulate(loop, times, inputs, rtol=1e-9, atol=1e-12)
+    for name in ("washer.throughput", "dissolver.evaporation", "slaker.temperature", "white_liquor.CE"):
+        assert stepped.array(name) == pytest.approx(tight.array(name), rel=2e-6)

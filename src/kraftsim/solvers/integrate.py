@@ -21,6 +21,8 @@ _OUTPUTS_PER_CALL = 2000
 _STEP_SHARE = 0.1
 # From this many jumps on, restarting SUNDIALS costs more than building the one-step method.
 _MANY_JUMPS = 40
+# Beyond this many algebraic unknowns, its written-out factors take too long to build.
+_MOST_ALGEBRAIC = 100
 
 
 @dataclass(frozen=True)
@@ -101,10 +103,10 @@ def integrate(
     edges = np.union1d(np.searchsorted(grid, breaks), np.arange(0, len(grid), _OUTPUTS_PER_CALL if nx else 1))
     ramped, slopes = schedule.ramped, schedule.slopes(grid)
     with progress("Simulating", times[-1] - times[0]) as advance:
-        if nx and not dynamics.nz and len(breaks) >= _MANY_JUMPS:
+        if nx and dynamics.nz <= _MOST_ALGEBRAIC and len(breaks) >= _MANY_JUMPS:
             jumps, atol = np.isin(grid, breaks), accuracy.atol * accuracy.floor
             reached = Stepping(
-                dynamics, ramped, points, grid, jumps, slopes, accuracy.rtol, atol, advance
+                dynamics, ramped, points, grid, jumps, slopes, sizes, accuracy.rtol, atol, advance
             ).fill()
             # SUNDIALS takes over from where those methods gave up, if they did.
             edges = np.union1d([reached], edges[edges > reached])

@@ -23,7 +23,7 @@ from kraftsim.solvers.compiled import Compiled
 
 # Fused multiply-adds would round differently from CasADi's interpreter.
 _FLAGS = ("-O1", "-ffp-contract=off", "-fPIC", "-shared")
-_WORTH_COMPILING = 0.3  # s in the interpreter
+_SECONDS_AN_INSTRUCTION, _LEAST_SECONDS = 3e-4, 0.3  # what compiling takes
 _KEPT_LIBRARIES = 64
 
 
@@ -47,14 +47,15 @@ class Accelerated:
 
     def __init__(self, function: ca.Function) -> None:
         self.compiled = Compiled(function)
-        self._spent = 0.0
+        instructions = sum(part.n_instructions() for part in (function, *function.find_functions()))
+        self._spent, self._price = 0.0, max(_LEAST_SECONDS, _SECONDS_AN_INSTRUCTION * instructions)
         self._process: subprocess.Popen[bytes] | None = None
         self._settled = False
 
     def spend(self, seconds: float, ahead: float = 0.0) -> None:
         """Count time spent on the function, and switch to machine code if that and the time `ahead` pay for it."""
         self._spent += seconds
-        if self._settled or (self._process is None and self._spent + ahead < _WORTH_COMPILING):
+        if self._settled or (self._process is None and self._spent + ahead < self._price):
             return
         with BUILD_LOCK:
             try:

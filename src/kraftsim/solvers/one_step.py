@@ -1,4 +1,4 @@
-"""Runs an ODE whose inputs jump often.
+"""Runs a model whose inputs jump often.
 
 A multistep method starts again at first order after every jump. A one-step method has no history to lose.
 """
@@ -17,6 +17,7 @@ from kraftsim.core.progress import Update
 from kraftsim.core.result import Array
 from kraftsim.solvers.dynamics import Dynamics
 from kraftsim.solvers.native import Accelerated
+from kraftsim.solvers.newton import Sizes
 from kraftsim.solvers.rosenbrock import rosenbrock_step
 from kraftsim.solvers.runge_kutta import STIFF, runge_kutta_step
 
@@ -36,17 +37,18 @@ class Stepping:
     grid: Array
     jumps: NDArray[np.bool_]
     slopes: Array
+    sizes: Sizes
     rtol: float
     atol: Array
     advance: Update
 
     def fill(self) -> int:
-        """Fill in the states from the first row on, and return the last row reached.
+        """Fill in the unknowns from the first row on, and return the last row reached.
 
         The explicit method goes first, until stiffness has cost it as much as the implicit one would.
         """
         row = 0
-        for method in (runge_kutta_step, rosenbrock_step):
+        for method in [rosenbrock_step] if self.dynamics.nz else [runge_kutta_step, rosenbrock_step]:
             if row < len(self.grid) - 1:
                 row = self._fill_from(row, self._step(method))
         return row
@@ -56,25 +58,27 @@ class Stepping:
         return dynamics.cached((method, ramped), lambda: Accelerated(method(dynamics, ramped)))
 
     def _fill_from(self, first: int, step: Accelerated) -> int:
-        nx, points = self.dynamics.nx, self.points
+        nw, points = self.dynamics.nw, self.points
         spans, jumps = np.diff(self.grid).tolist(), self.jumps.tolist()
-        intervals = np.column_stack([points[:-1, nx:], self.slopes[:-1], spans])
+        intervals = np.column_stack([points[:-1, nw:], self.slopes[:-1], spans])
         h = after_jump = spans[first] / 100
         credit = _BUILDING
         for begin in range(first, len(spans), _INTERVALS_PER_REPORT):
             started = time.perf_counter()
             (state, interval, tolerances), (outcome, stiffness), attempt = step.compiled.workspace()
             tolerances[0], tolerances[1:] = self.rtol, self.atol
-            state[:nx] = points[begin, :nx]
             for row in range(begin, min(begin + _INTERVALS_PER_REPORT, len(spans))):
                 interval[:], span, opening = intervals[row], spans[row], jumps[row]
+                if self.dynamics.nz and (opening or row == first):
+                    points[row] = self.dynamics.consistent(points[row], self.sizes)
+                state[:nw] = points[row, :nw]
                 # The step that suited the last jump is the best guess for this one.
-                state[nx], state[nx + 1] = 0.0, min(h, after_jump) if opening else h
+                state[nw], state[nw + 1] = 0.0, min(h, after_jump) if opening else h
                 credit = min(credit + _CROSSING, _BUILDING)
                 for _ in range(_MOST_ATTEMPTS):
                     attempt()
                     state[:] = outcome
-                    elapsed, h = state.item(nx), state.item(nx + 1)
+                    elapsed, h = state.item(nw), state.item(nw + 1)
                     credit -= not stiffness.item() < STIFF
                     if opening and elapsed > 0:
                         after_jump, opening = h, False
@@ -82,7 +86,7 @@ class Stepping:
                         break
                 if elapsed != span:
                     return row
-                points[row + 1, :nx] = state[:nx]
+                points[row + 1, :nw] = state[:nw]
             seconds = time.perf_counter() - started
             step.spend(seconds, ahead=seconds * (len(spans) - 1 - row) / _INTERVALS_PER_REPORT)
             self.advance(self.grid[row + 1] - self.grid[0])

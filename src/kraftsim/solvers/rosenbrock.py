@@ -1,4 +1,4 @@
-"""One step of Rodas5P (Steinebach 2023), a linearly implicit method for stiff ODEs."""
+"""One step of Rodas5P (Steinebach 2023), a linearly implicit method for stiff ODEs and DAEs of index 1."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from kraftsim.solvers.dynamics import Dynamics
 from kraftsim.solvers.factorisation import factorised
 from kraftsim.solvers.step import Attempt
 
-# Stage i solves (I/(gamma h) - J) k_i = f(t + c_i h, x + sum a_ij k_j) + sum C_ij k_j / h + d_i h df/dt.
+# With M 1 for a state and 0 otherwise, stage i solves
+# (M/(gamma h) - J) k_i = f(t + c_i h, w + sum a_ij k_j) + M sum C_ij k_j / h + d_i h df/dt.
 _GAMMA = 0.21193756319429014
 _LAST = (
     -7.502846399306121,
@@ -45,28 +46,37 @@ _TIMES = (0.0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.428
 _D = (_GAMMA, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734, 2.325825639765069, 0.0, 0.0, 0.0)
 
 
+def _paired_rows(dynamics: Dynamics) -> list[int]:
+    """The equations in an order in which each holds the unknown of its own position."""
+    _, rows, columns, *_ = (
+        ca.jacobian_sparsity(dynamics.alg, dynamics.z).btf() if dynamics.nz else (0, [], [])
+    )
+    return [*range(dynamics.nx), *(dynamics.nx + row for _, row in sorted(zip(columns, rows, strict=True)))]
+
+
 def rosenbrock_step(dynamics: Dynamics, ramped: tuple[int, ...]) -> ca.Function:
-    """An `Attempt`, which is stable at any length."""
-    attempt = Attempt(dynamics, ramped)
-    x, h = attempt.x, attempt.h
+    """An `Attempt` that is stable at any length. It must begin where the algebraic equations hold."""
+    attempt, order = Attempt(dynamics, ramped), _paired_rows(dynamics)
+    w, h, mass = attempt.w, attempt.h, ca.DM([1] * dynamics.nx + [0] * dynamics.nz)
     speeds, inverse = ca.SX.sym("speeds", len(attempt.moving)), ca.SX.sym("inverse")
-    matrix = inverse * ca.SX.eye(dynamics.nx) - ca.jacobian(dynamics.ode, dynamics.x)
+    rates = ca.vertcat(dynamics.ode, dynamics.alg)[order]
+    matrix = ca.diag(inverse * mass) - ca.jacobian(rates, ca.vertcat(dynamics.x, dynamics.z))
     factors, solve = factorised(matrix)
-    drift = ca.densify(ca.jtimes(dynamics.ode, ca.vertcat(dynamics.p, dynamics.t)[attempt.moving], speeds))
+    drift = ca.densify(ca.jtimes(rates, ca.vertcat(dynamics.p, dynamics.t)[attempt.moving], speeds))
     prepare = ca.Function(
-        "prepare", [dynamics.point, speeds, inverse], [dynamics.ode, drift, factors, matrix], {"cse": True}
+        "prepare", [dynamics.point, speeds, inverse], [rates, drift, factors, matrix], {"cse": True}
     )
 
-    slope, drift, factors, matrix = prepare(ca.vertcat(x, attempt.now), attempt.speeds, 1 / (_GAMMA * h))
+    slope, drift, factors, matrix = prepare(ca.vertcat(w, attempt.now), attempt.speeds, 1 / (_GAMMA * h))
     first = slope + _GAMMA * h * drift
-    stages, trial = [solve(factors, first)], x
+    stages, trial = [solve(factors, first)], w
     for a, c, share, d in list(zip(_A, _C, _TIMES, _D, strict=True))[1:]:
         earlier = ca.horzcat(*stages)
-        trial = x + ca.mtimes(earlier, ca.DM(a))
-        right = attempt.rates(trial, share) + ca.mtimes(earlier, ca.DM(c) / h)
+        trial = w + ca.mtimes(earlier, ca.DM(a))
+        right = attempt.rates(trial, share)[order] + mass * ca.mtimes(earlier, ca.DM(c) / h)
         stages.append(solve(factors, right + d * h * drift if d else right))
     moved = trial + stages[-1]
     allowed = attempt.allowed(moved)
     # The factors have no pivoting. A solve that they spoil counts as an error, and a shorter step mends it.
-    spoilt = _GAMMA * h * (ca.mtimes(matrix, stages[0]) - first)
+    spoilt = solve(factors, ca.mtimes(matrix, stages[0]) - first)
     return attempt.function(moved, ca.sumsqr(stages[-1] / allowed) + 1e-2 * ca.sumsqr(spoilt / allowed))

@@ -22,9 +22,9 @@ STIFF = 2.5
 
 
 def runge_kutta_step(dynamics: Dynamics, ramped: tuple[int, ...]) -> ca.Function:
-    """An `Attempt`. Its stiffness is h times the fastest rate of decay that the last two stages show."""
+    """An `Attempt` for an ODE. Its stiffness is h times the fastest rate of decay that the last two stages show."""
     attempt = Attempt(dynamics, ramped)
-    x, h = attempt.x, attempt.h
+    x, h = attempt.w, attempt.h
     stages, trials = [attempt.rates(x, 0.0)], [x]
     for a in _A:
         trials.append(x + ca.mtimes(ca.horzcat(*stages), h * ca.DM(a)))
