@@ -20,10 +20,14 @@ print("started", flush=True)
 
 def task(shared, item):
     time.sleep({pause})
+    if os.getpid() != shared:
+        open(__file__ + ".helped", "w").close()
+    while os.getpid() == shared and item >= 30 and not os.path.exists(__file__ + ".helped"):
+        time.sleep(0.02)  # However slowly the worker starts, some of the work is left for it.
     return os.getpid()
 
 try:
-    pids = parallel.map_tasks(task, None, range(40), {executor}, done=lambda i, _: i or print("first", flush=True))
+    pids = parallel.map_tasks(task, os.getpid(), range(60), {executor}, done=lambda i, _: i or print("first", flush=True))
     print(len(set(pids)))
 except KeyboardInterrupt:
     print("interrupted")

@@ -40,6 +40,8 @@ class Stages:
     points: Array
     sizes: Array
     rows: Sequence[int]
+    #: A constant matrix, whose product with all of `moving` as one column is added to the stages.
+    linear: ca.DM | None = None
 
     def _mapped(self, function: ca.Function, *more: Any) -> Any:
         return function.map(len(self.points))(self.moving, self.points[:, self.stage.others].T, *more)
@@ -54,9 +56,12 @@ class Stages:
         placed = ca.DM.triplet(list(self.rows), list(range(count)), factors, weights.numel(), count)
         inner = ca.sparsify(ca.Function("inner", [x], [ca.jacobian(ca.vec(self.moving), x)])(0))
         own = ca.reshape(ca.mtimes(placed.T, weights), -1, len(self.points))
+        values, slopes = ca.vec(self._mapped(self.stage.value)), self._block_diagonal(self.stage.jacobian)
+        if self.linear is not None:
+            values, slopes = values + ca.mtimes(self.linear, ca.vec(self.moving)), slopes + self.linear
         return (
-            ca.mtimes(placed, ca.vec(self._mapped(self.stage.value))),
-            ca.mtimes(placed, ca.mtimes(self._block_diagonal(self.stage.jacobian), inner)),
+            ca.mtimes(placed, values),
+            ca.mtimes(placed, ca.mtimes(slopes, inner)),
             ca.mtimes(inner.T, ca.mtimes(self._block_diagonal(self.stage.hessian, own), inner)),
         )
 

@@ -74,16 +74,18 @@ class Transcription(Decided):
     def _collocate(self, first: Any, fixed: Array, decided: dict[int, Any], plan: Plan) -> None:
         """Require the slope of each element's polynomial to be the model's, and the algebraic equations."""
         dae, spans = self.run.dae, np.diff(self.shares)[self._elements]
-        count, states = len(spans), self.unknowns.value[: dae.nx, :]
-        slopes = ca.vertcat(ca.mtimes(ca.horzcat(first, states), _slopes(count // 3)), ca.MX(dae.nz, count))
-        rows = self.program.require(slopes / ca.repmat(ca.DM(self._rows), 1, count))
+        count, slopes = len(spans), _slopes(len(self.shares) - 1)
+        opening = ca.mtimes(first / self._rows[: dae.nx], slopes[0, :3])
+        rows = self.program.require(ca.diagcat(opening, ca.MX(dae.nz, count - 3)))
         if self._clock is not None:
             decided = decided | {dae.point.numel(): self._duration * ca.DM(spans).T}
         places = (*range(dae.nw), *decided)
         stage = dae.cached(("collocation stage", places), lambda: _stage(dae, places))
         moving = ca.vertcat(self.unknowns.value, *decided.values())
         points = np.column_stack([np.zeros((count, dae.nw)), fixed, plan.duration * spans])
-        self.program.stages.append(Stages(stage, moving, points, self._rows, rows.tolist()))
+        states = ca.diagcat(ca.DM.eye(dae.nx), ca.DM(dae.nz, len(places) - dae.nx))
+        linear = ca.kron(slopes[1:, :].T, states)
+        self.program.stages.append(Stages(stage, moving, points, self._rows, rows.tolist(), linear))
 
     def _algebraic_sizes(self, points: Array) -> Array:
         algebraic, scale = self.run.dae.algebraic, self._scale[self.run.dae.nx :]
