@@ -29,7 +29,7 @@ Goal = str | dict[str, Any] | None
 class _Front(Section):
     maximize: Goal = None
     minimize: Goal = None
-    points: StrictInt = 9
+    points: StrictInt = Field(9, ge=2, le=1000)
 
 
 class _Optimize(Section):
@@ -42,7 +42,7 @@ class _Optimize(Section):
     intervals: StrictInt | None = None
     inputs: dict[str, Any] = Field(default_factory=dict)
     start: str | dict[str, Any] | None = None
-    starts: StrictInt | None = None
+    starts: StrictInt | None = Field(None, ge=1, le=10_000)
     front: _Front | None = None
 
 

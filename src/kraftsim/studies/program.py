@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from kraftsim.core.errors import SolveError
 from kraftsim.core.result import Array
 from kraftsim.core.system import BUILD_LOCK
+from kraftsim.core.timeslice import family_of
 from kraftsim.solvers.nlp import Nlp, NlpSolution
 from kraftsim.studies.objective import EXTREMES, Objective, Term
 from kraftsim.studies.optimum import Standing
@@ -284,14 +285,18 @@ class Program:
         raise self._conflict(found)
 
     def _conflict(self, found: NlpSolution) -> Infeasible:
-        parts = []
+        parts: dict[object, tuple[float, str]] = {}
         for hold, side, _ in self._pressed(found):
             values = hold.values(found)
             worst = values.min() if side == "lower" else values.max()
-            missed = abs(worst - getattr(hold.limit, side)) > 10 * _NEGLIGIBLE * hold.scale
+            miss = abs(worst - getattr(hold.limit, side)) / hold.scale
+            missed = miss > 10 * _NEGLIGIBLE
             closest = f" (the closest found is {hold.limit.amount(worst)})" if missed else ""
-            parts.append((not missed, hold.limit.stated(side) + closest))
-        listed = "; ".join(list(dict.fromkeys(text for _, text in sorted(parts)))[:12])
+            # Of the members of a profile that miss one limit, the worst stands for all.
+            key = replace(hold.limit, name=family_of(hold.limit.name)) if missed else hold.limit, side
+            part = (-miss * missed, hold.limit.stated(side) + closest)
+            parts[key] = min(part, parts.get(key, part))
+        listed = "; ".join(list(dict.fromkeys(text for _, text in sorted(parts.values())))[:12])
         error = Infeasible(f"The study is infeasible. These limits conflict: {listed}. Relax one of them.")
         error.miss = found.objective
         return error

@@ -91,7 +91,7 @@ def _grid_values(system: System, name: str, given: Any, bare: bool) -> list[Any]
         single = isinstance(given, str) or not isinstance(given, Iterable)
         return _numbers(system, name, [given] if single else given, bare)
     count = whole_number(_table(name, given).get("points"), f"The points of {name}", 2, MOST_POINTS)
-    return _spread(system, name, given, np.linspace(0, 1, count), bare).tolist()
+    return [float(f"{value:.15g}") for value in _spread(system, name, given, np.linspace(0, 1, count), bare)]
 
 
 def unit_samples(method: str, count: int, dimensions: int, seed: int) -> Array:

@@ -124,7 +124,7 @@ def evaluate(trial: Trial, row: Sequence[Any]) -> Outcome:
 
 def _outputs(system: System, outputs: Iterable[str] | str | None, timed: bool) -> dict[str, tuple[str, str]]:
     if outputs is None:
-        outputs = [*system.freed, *system.headline()]
+        outputs = [*system.freed, *(name for name in system.headline() if not system.info[name].settable)]
     found: dict[str, tuple[str, str]] = {}
     for output in [outputs] if isinstance(outputs, str) else outputs:
         match = _STATISTIC.fullmatch(output) if isinstance(output, str) else None

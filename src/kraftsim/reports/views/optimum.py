@@ -84,8 +84,8 @@ def _limit_tables(best: Optimum) -> list[Table]:
     timed = any(row.during for row in rows)
 
     def when(row: Standing) -> list[Cell]:
-        span = row.during and f"{row.during[0] / seconds:.3g} to {row.during[1] / seconds:.3g} {label}"
-        return [span] if timed else []
+        ends = dict.fromkeys(f"{time / seconds:.4g}" for time in row.during or ())
+        return [f"{' to '.join(ends)} {label}" if ends else None] if timed else []
 
     binding = Table(
         "Limits that bind",

@@ -15,12 +15,12 @@ from kraftsim.reports.views.plant import parameter_section, record_section
 if TYPE_CHECKING:
     from kraftsim.studies.swept import Swept
 
-_SHOWN_ROWS, _SHOWN_COLUMNS, _MOST_CHARTS, _MOST_LINES, _MOST_DOTS = 30, 7, 12, 12, 2000
+_SHOWN_ROWS, _SHOWN_COLUMNS, _MOST_CHARTS, _MOST_LINES, _MOST_DOTS = 30, 6, 12, 12, 2000
 _WORDS = {
     "grid": "a grid",
     "latin": "a Latin hypercube",
     "sobol": "a Sobol sequence",
-    "monte_carlo": "draws from a fit's covariance",
+    "monte_carlo": "a fit's covariance",
 }
 
 
@@ -49,12 +49,26 @@ def _setting(swept: Swept, name: str, value: float | str) -> str:
     return f"{name} = {value if isinstance(value, str) else with_unit(value, unit)}"
 
 
+def _main_outputs(swept: Swept, room: int) -> list[str]:
+    """If not all fit: of those that move, the last, which in a flowsheet are the product's."""
+    if len(swept.outputs) <= room:
+        return swept.outputs
+
+    def moves(name: str) -> bool:
+        values = _array(swept, name)
+        values = values[np.isfinite(values)]
+        return bool(len(values)) and bool(np.ptp(values) > 1e-6 * np.abs(values).max())
+
+    return (list(filter(moves, swept.outputs)) or swept.outputs)[-room:]
+
+
 def _points(swept: Swept) -> Table:
     def cell(name: str, row: int) -> Cell:
         value = swept.table[name][row]
         return value if isinstance(value, str) else Amount(value, _unit(swept, name))
 
-    names, errors = [*swept.varied, *swept.outputs][:_SHOWN_COLUMNS], swept.table["error"]
+    names = [*swept.varied, *_main_outputs(swept, max(_SHOWN_COLUMNS - len(swept.varied), 2))]
+    errors = swept.table["error"]
     rows = [[*(cell(n, k) for n in names), *[error[:80]] * any(errors)] for k, error in enumerate(errors)]
     hidden = len(swept.varied) + len(swept.outputs) - len(names)
     note = f"{hidden} more columns are in --out and --json." if hidden else ""
@@ -114,11 +128,20 @@ def _of_points(swept: Swept) -> tuple[str, list[Table], list[Chart]]:
     count, grid = len(swept.table["error"]), swept.method == "grid"
     charts = [
         chart
-        for name in swept.outputs[:_MOST_CHARTS]
+        for name in _main_outputs(swept, _MOST_CHARTS if grid else _MOST_CHARTS // 2)
         for chart in (_curves if grid else _scatters)(swept, name)
     ]
     table = _points(swept) if grid and count <= _SHOWN_ROWS else _spread(swept)
     return f"{count:,} points, from {_WORDS[swept.method]}.", [table], charts[:_MOST_CHARTS]
+
+
+def _slope_row(swept: Swept, row: int) -> list[Cell]:
+    output, name = swept.table["output"][row], swept.table["parameter"][row]
+    above, below = unit_label(swept.units[output]), unit_label(swept.units[name])
+    elasticity, slope = (_array(swept, key)[row] for key in ("elasticity", "slope"))
+    if 0 < abs(elasticity) < 1e-13:  # Rounding error, as from a unit downstream.
+        elasticity = slope = 0.0
+    return [name, elasticity, slope, f"{above} per {below}".strip() if below else above]
 
 
 def _of_influence(swept: Swept) -> tuple[str, list[Table], list[Chart]]:
@@ -131,14 +154,17 @@ def _of_influence(swept: Swept) -> tuple[str, list[Table], list[Chart]]:
             :_SHOWN_ROWS
         ]
         names = _array(swept, "parameter")[mine].tolist()
-        shown = ["elasticity", "slope"] if local else ["first", "first_error", "total", "total_error"]
-        rows: list[list[Cell]] = [[swept.table[key][k] for key in ("parameter", *shown)] for k in mine]
-        headers = ["Parameter", "Alone", "±", "In all", "± "]
-        if local:
+        shown = ["first", "first_error", "total", "total_error"]
+        rows: list[list[Cell]]
+        if not local:
+            headers = ["Parameter", "Alone", "±", "In all", "± "]
+            rows = [
+                [swept.table["parameter"][k], *(round(_array(swept, key)[k], 3) + 0.0 for key in shown)]
+                for k in mine
+            ]
+        else:
             headers = ["Parameter", "% for each %", "Slope", "Slope's unit"]
-            for row, name in zip(rows, names, strict=True):
-                above, below = unit_label(swept.units[output]), unit_label(swept.units[name])
-                row.append(f"{above} per {below}".strip() if below else above)
+            rows = [_slope_row(swept, k) for k in mine.tolist()]
         tables.append(Table(output, headers, rows))
         traces = [Trace(key, names, _array(swept, key)[mine], "bars") for key in keys]
         charts.append(
