@@ -40,6 +40,7 @@ def test_the_best_aiming_is_no_worse_than_a_sweep(aiming, dense_fraction, binds)
     hottest = best.result.profile("calciner.temperature").max()
     assert hottest <= HOTTEST + 1e-3
     assert (hottest > HOTTEST - 1e-3) == binds
+    assert repr(best).count("at most 900 degC") == 1
     assert not any("sinters" in warning for warning in best.warnings)
     assert -1e-6 < best.objective - best_of_sweep(case.system) < 0.01
 

@@ -5,7 +5,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from scipy.integrate import solve_ivp
 
 import kraftsim as ks
-from kraftsim.studies import dynamic_optimum
+from kraftsim.studies import dynamic_optimum, program
 from kraftsim.studies.optimize import optimize
 from kraftsim.studies.pareto import pareto
 
@@ -176,6 +176,43 @@ def test_a_mesh_that_misses_the_optimum_is_refined_or_reported(monkeypatch):
     assert best.summary.elements > 12 and not best.warnings
     monkeypatch.setattr(dynamic_optimum, "_MOST_MESHES", 1)
     assert "still disagree" in optimize(system, **study).warnings[0]
+
+
+def test_shooting_finds_what_collocation_does(monkeypatch):
+    study = {"minimize": "effort", "end": {"x": 0, "v": -1}, "duration": 1, "intervals": 4}
+    study |= {
+        "decisions": {"u": {"lower": -20, "upper": 20, "shape": "linear"}},
+        "constraints": {"x": (None, 0.2)},
+    }
+    collocated = optimize(cart(1.0), **study)
+    monkeypatch.setattr(dynamic_optimum, "_MANY_UNKNOWNS", 1)
+    shot = optimize(cart(1.0), **study)
+    assert collocated.summary.elements and not shot.summary.elements
+    assert shot.objective == pytest.approx(collocated.objective, rel=1e-4)
+    assert shot["x"].max() <= 0.2 + 1e-6
+
+
+def test_a_monod_rate_does_not_lead_past_its_pole(monkeypatch):
+    # The fed-batch fermenter of Park and Ramirez (1988), whose optimum is near 32.7 on fine profiles.
+    def growth(m, t):
+        return 21.87 * m.s[t] / ((m.s[t] + 0.4) * (m.s[t] + 62.5))
+
+    def secretion(m, t):
+        return 4.75 * growth(m, t) / (0.12 + growth(m, t))
+
+    rates = [
+        lambda m, t: secretion(m, t) * (m.made[t] - m.out[t]) - m.u[t] / m.v[t] * m.out[t],
+        lambda m, t: m.s[t] * pyo.exp(-5 * m.s[t]) / (0.1 + m.s[t]) * m.x[t] - m.u[t] / m.v[t] * m.made[t],
+        lambda m, t: (growth(m, t) - m.u[t] / m.v[t]) * m.x[t],
+        lambda m, t: -7.3 * growth(m, t) * m.x[t] + m.u[t] / m.v[t] * (20 - m.s[t]),
+        lambda m, t: m.u[t],
+    ]
+    system = ode(
+        {"out": 0, "made": 0, "x": 1, "s": 5, "v": 1}, rates, {"won": lambda m, t: m.out[t] * m.v[t]}
+    )
+    monkeypatch.setitem(program._OPTIONS, "max_iter", 120)  # The attempt without bounds then fails sooner.
+    best = optimize(system, maximize="won", decisions={"u": (0, 2)}, duration=15, intervals=50, starts=1)
+    assert 32.4 < best.objective < 32.8 and best["s"].min() > 0
 
 
 def test_conflicts_are_named():

@@ -27,7 +27,8 @@ def task(shared, item):
     return os.getpid()
 
 try:
-    pids = parallel.map_tasks(task, os.getpid(), range(60), {executor}, done=lambda i, _: i or print("first", flush=True))
+    announce = lambda i, _: i or print("first", flush=True)
+    pids = parallel.map_tasks(task, os.getpid(), range(60), {executor}, done=announce)
     print(len(set(pids)))
 except KeyboardInterrupt:
     print("interrupted")

@@ -62,6 +62,14 @@ def test_a_grid_is_every_combination_and_a_failure_is_a_row(train):
     assert frame[CE][3] == pytest.approx(ks.solve(train, {"lime.flow": 2.4, "*.k0": 9})[CE], rel=1e-12)
 
 
+def test_points_near_and_far_from_the_case_are_those_of_a_cold_solve(root):
+    loop, outputs = ks.load(root / "flowsheets/recausticizing.toml"), ["white_liquor.EA", "kiln.fuel"]
+    vary = {"dosing.ratio": (0.4, 1.1), "heater.temperature": (340, 371)}
+    for _, row in sweep(loop, vary, outputs, samples=24, executor=1).iterrows():
+        cold = ks.solve(loop, row[list(vary)].to_dict())
+        assert row[outputs].tolist() == pytest.approx([cold[name] for name in outputs], rel=1e-9)
+
+
 def test_specifications_options_and_frames_can_be_swept(train):
     frame = sweep(train, {CE: [0.7, 0.75, 0.99]}, free=["lime.flow"])
     again = sweep(train, frame[["lime.flow"]], CE)
