@@ -181,3 +181,11 @@ def test_flue_gas_can_be_split_cooled_and_mixed():
     # Hot gas has the greater heat capacity, so the mixture is a little above the mean.
     assert 0 < result["stack.outlet.temperature"] - (400 + 523.15) / 2 < 1
     assert worst_imbalance(result) < 1e-9
+
+
+def test_the_loop_comes_back_from_a_stop_of_the_smelt():
+    plant = ks.flowsheets.recausticizing(1)
+    stop = [ks.Step(0, "1 h"), ks.Step(plant.parameters()["smelt.flow"], "3 h")]
+    run = ks.simulate(plant, duration="100 h", inputs={"smelt.flow": stop})
+    assert any("slaker.overflow reaches -" in warning for warning in run.warnings)
+    assert run.values["white_liquor.CE"] == pytest.approx(ks.solve(plant)["white_liquor.CE"], abs=1e-4)

@@ -125,6 +125,18 @@ def test_a_slaker_that_would_run_dry_is_refused(train):
         ks.solve(train, {"green_liquor.flow": 1e-3})
 
 
+def test_a_stop_of_the_whole_plant_runs_with_a_warning_and_comes_back(train):
+    def stopped(name):
+        return [ks.Step(0, "1 h"), ks.Step(train.parameters()[name], "5 h")]
+
+    run = ks.simulate(
+        train, duration="20 h", inputs={n: stopped(n) for n in ("green_liquor.flow", "lime.flow")}
+    )
+    assert any("slaker.overflow reaches -0.000" in warning for warning in run.warnings)
+    assert run.to_pandas().filter(like=".mass[").min().min() >= 0
+    assert run.values["causticizer3.CE"] == pytest.approx(ks.solve(train)["causticizer3.CE"], abs=1e-5)
+
+
 def test_use_outside_the_fitted_range_warns(train):
     assert not ks.solve(train).warnings
     assert any("slaker.TTA" in warning for warning in ks.solve(train, {"green_liquor.Na2CO3": 110}).warnings)

@@ -148,3 +148,10 @@ def test_a_wildcard_reaches_ports_only_when_it_means_nothing_else(train):
     tanks = ["causticizer1", "causticizer2", "causticizer3"]
     assert train.resolve("causticizer*.temperature") == [f"{tank}.temperature" for tank in tanks]
     assert train.resolve("causticizer*.inlet.temperature") == [f"{tank}.inlet.temperature" for tank in tanks]
+
+
+def test_a_table_on_dates_counts_from_its_first(train):
+    flows = {"lime.flow": [2.5, 2.3]}
+    dated = pd.DataFrame(flows, index=pd.date_range("2024-03-04 08:00", periods=2, freq="h"))
+    runs = [ks.simulate(train, [7200], table) for table in (dated, pd.DataFrame(flows | {"time": [0, 3600]}))]
+    assert runs[0].values == runs[1].values

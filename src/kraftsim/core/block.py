@@ -181,7 +181,9 @@ class UnitBlock:
         if isinstance(declared, Variable):
             along = declared.along and f"{self.name}.{declared.along}"
             limits = (declared.lower, declared.upper, declared.valid, declared.note)
-            return Info(declared.unit, declared.meaning, False, *limits, along=along)
+            return Info(
+                declared.unit, declared.meaning, False, *limits, along=along, may_pass=declared.may_pass
+            )
         return Info(
             declared.unit,
             declared.meaning,

@@ -144,6 +144,8 @@ class Variable(Declaration):
     over: Sequence[Hashable] | str | None = None
     along: str | None = None
     slope: bool = False
+    #: True if a run may pass the bounds for a while, with a warning. A steady state still may not.
+    may_pass: bool = False
 
 
 class State(Variable):
@@ -209,3 +211,4 @@ class Info:
     positive: bool = False
     along: str | None = None
     is_input: bool = False
+    may_pass: bool = False

@@ -67,8 +67,9 @@ class Causticizer(Analysed, LiquorUnit):
         "m^3/s",
         "Liquor leaving",
         lower=0,
+        may_pass=True,  # When the liquor stops, the lime that is left draws a little back.
         typical=lambda v: v.volume / 1800,
-        note="Slaking and boiling take more water than the feed brings. Give more liquor or less lime.",
+        note="Slaking and boiling take more water than the feed brings. If that lasts, give more liquor or less lime.",
     )
     evaporation = Variable("kg/s", "Water boiled off", typical=lambda v: v.volume / 100)
     boiling_point = Variable("K", "Boiling point of the liquor")

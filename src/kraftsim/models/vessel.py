@@ -33,7 +33,7 @@ class Vessel(LiquorUnit):
 
     mass = State("kg", "Hold-up", over=(*SOLUTES, *SUSPENDED), lower=0, typical=lambda v: 10 * v.volume)
     temperature = State("K", "Temperature", typical=360.0, lower=250)
-    throughput = Variable("m^3/s", "Liquor leaving", lower=0, typical=lambda v: v.volume / 1e4)
+    throughput = Variable("m^3/s", "Liquor leaving", lower=0, may_pass=True, typical=lambda v: v.volume / 1e4)
     heat_loss = Variable("W", "Heat lost to the surroundings")
 
     @staticmethod

@@ -30,9 +30,16 @@ def _span(limits: Range, unit: str | None) -> str:
 class Ranges:
     """A range for each column of a table."""
 
-    def __init__(self, names: Sequence[str], info: Mapping[str, Info], *, valid: bool) -> None:
+    def __init__(
+        self, names: Sequence[str], info: Mapping[str, Info], *, valid: bool, in_run: bool = False
+    ) -> None:
+        def limits(own: Info) -> Range:
+            if own.may_pass and in_run:
+                return (own.lower, own.upper) if valid else (None, None)
+            return own.valid if valid else (own.lower, own.upper)
+
         self._names, self._info, self._valid = list(names), info, valid
-        self._limits = [info[n].valid if valid else (info[n].lower, info[n].upper) for n in names]
+        self._limits = [limits(info[name]) for name in names]
         self._lower = np.array([-np.inf if low is None else low for low, _ in self._limits])
         self._upper = np.array([np.inf if high is None else high for _, high in self._limits])
 
@@ -66,7 +73,10 @@ def impossibilities(dae: Dae, points: Array, table: Array, times: Array | None) 
         row, i = np.argwhere(~np.isfinite(table))[0]
         when = "" if times is None else f" at {times[row]:.6g} s"
         return [f"{names[i]} cannot be evaluated{when}. Look for a flow or a hold-up that is zero."]
-    bounds = dae.cached("bounds", lambda: Ranges(names, dae.formulation.info, valid=False))
+    in_run = times is not None
+    bounds = dae.cached(
+        ("bounds", in_run), lambda: Ranges(names, dae.formulation.info, valid=False, in_run=in_run)
+    )
     if not bounds.breaches(table, times, 0.0):
         return []
     size = np.maximum(np.abs(table).max(axis=0), 1.0)
@@ -79,7 +89,9 @@ def impossibilities(dae: Dae, points: Array, table: Array, times: Array | None) 
 
 def range_warnings(dae: Dae, points: Array, table: Array, times: Array | None) -> list[str]:
     """Sentences on the parameters and variables that leave the range in which their model holds."""
-    info = dae.formulation.info
+    info, in_run = dae.formulation.info, times is not None
     given = dae.cached("valid parameters", lambda: Ranges(dae.parameters, info, valid=True))
-    computed = dae.cached("valid variables", lambda: Ranges(list(dae.computed), info, valid=True))
+    computed = dae.cached(
+        ("valid variables", in_run), lambda: Ranges(list(dae.computed), info, valid=True, in_run=in_run)
+    )
     return given.breaches(points[:, dae.nw : -1], times) + computed.breaches(table, times)

@@ -157,6 +157,8 @@ def input_columns(inputs: Any) -> dict[str, Any]:
         frame = pd.DataFrame()
     if "time" in frame.columns:
         frame = frame.set_index("time")
+    if isinstance(frame.index, pd.DatetimeIndex) and len(frame):
+        frame = frame.set_axis((frame.index - frame.index.min()).total_seconds().rename("time"))
     if frame.index.name != "time" or frame.columns.has_duplicates:
         raise InputError(
             "inputs must be a frame with a 'time' column in seconds and one column for each input."
