@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from harness import ROOT, measure, median_seconds
 
 import kraftsim as ks
@@ -45,6 +46,13 @@ def _as_process(*arguments: str) -> Times:
     return median_seconds(_seconds(work), partial(_seconds, work)), None
 
 
+def _sweep() -> None:
+    grid = {"lime.flow": np.linspace(1.8, 3.0, 100), "green_liquor.temperature": np.linspace(345, 368, 100)}
+    frame = ks.sweep(ks.load(ROOT / "flowsheets/causticizing.toml"), grid, ["causticizer3.CE"])
+    if failures := [error for error in frame["error"] if error]:
+        raise RuntimeError(failures[0])
+
+
 _solved, _simulated = partial(partial, _in_python, _solve), partial(partial, _in_python, simulate_case)
 #: The work, how to time it, and the most seconds that its last figure may be.
 WORK: dict[str, tuple[str, Callable[[], Times], float | None]] = {
@@ -56,6 +64,7 @@ WORK: dict[str, tuple[str, Callable[[], Times], float | None]] = {
     "digester": ("Digester, series V1", _simulated("models/digester.toml"), 0.1),
     "extruder": ("Extruder, Table 1", _simulated("models/extruder.toml"), 1.0),
     "control": ("Lime control, a day of two trains", _simulated("flowsheets/lime-control.toml"), None),
+    "sweep": ("A sweep of 10,000 steady points of the train", lambda: (_seconds(_sweep), None), 20.0),
     "solve": (
         "`kraftsim solve` of the train, whole process",
         partial(_as_process, "solve", "flowsheets/causticizing.toml"),

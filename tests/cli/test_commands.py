@@ -93,7 +93,9 @@ def test_every_figure_has_its_stated_standing(topic):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_ends_a_long_run_quietly_and_leaves_earlier_output(tmp_path):
-    case = TRAIN.read_text().replace('"6 h"', '"1000 day"')
+    rows = [[f"{day} day", f"{2.2 + 0.3 * (day % 2)} kg/s"] for day in range(20_000)]
+    case = TRAIN.read_text().partition("[simulate]")[0]
+    case += f'[simulate]\nduration = "20000 day"\nrtol = 1e-10\ninputs."lime.flow".table = {rows}\n'
     (tmp_path / "long.toml").write_text(case)
     (tmp_path / "result.json").write_text("earlier")
     command = [sys.executable, "-m", "kraftsim", "simulate", "long.toml", "--out", "."]

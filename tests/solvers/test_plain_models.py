@@ -354,3 +354,11 @@ def test_a_limit_follows_its_parameter(form):
     best = ks.optimize(plain, maximize="x", decisions={"u": (0, 9)}, duration=2.0, intervals=4)
     assert best.objective == pytest.approx(3.0, rel=1e-5)
     assert ks.to_pyomo(plain, duration=1.0).cap.value == 3
+
+
+def test_an_objective_can_be_named():
+    m = lag()
+    m.cost = pyo.Objective(expr=(m.x[1] - 3) ** 2 + 1)
+    best = ks.optimize(system(m), minimize="cost", decisions={"u": (0, 9)}, duration=1.0, intervals=2)
+    assert (best.objective, best.result.values["x"]) == pytest.approx((1, 3), rel=1e-4)
+    assert ks.solve(system(m), {"u": 2.0}, solver="pounce")["cost"] == pytest.approx(2.0)

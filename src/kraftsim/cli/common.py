@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Callable
 from enum import StrEnum
@@ -92,9 +91,9 @@ def result_json(result: Result) -> dict[str, Any]:
 
 
 def print_json(content: dict[str, Any]) -> None:
-    from kraftsim.core.storage import json_ready
+    from kraftsim.core.storage import json_text
 
-    print(json.dumps(json_ready(content), allow_nan=False))
+    print(json_text(content))
 
 
 def emit(

@@ -7,6 +7,7 @@ import gzip
 import io
 import json
 import math
+import re
 import zlib
 from importlib import metadata
 from pathlib import Path
@@ -50,10 +51,21 @@ def json_ready(item: Any) -> Any:
     return None if isinstance(item, float) and not math.isfinite(item) else item
 
 
+def json_text(content: Any) -> str:
+    """`content` as JSON in ASCII. The standard library's writer takes ten times as long over numbers."""
+    from pydantic_core import PydanticSerializationError, to_json
+
+    ready = json_ready(content)
+    try:
+        text = to_json(ready).decode()
+    except PydanticSerializationError:  # A file's name may hold bytes that are no characters.
+        return json.dumps(ready)
+    return text if text.isascii() else re.sub(r"[^\x00-\x7f]+", lambda run: json.dumps(run[0])[1:-1], text)
+
+
 def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
     """Write a versioned JSON file atomically, compressed if its name ends in .gz."""
-    document = {"format": version, "kind": kind, "versions": versions()} | json_ready(content)
-    text = json.dumps(document, allow_nan=False, separators=(",", ":")).encode()
+    text = json_text({"format": version, "kind": kind, "versions": versions()} | content).encode()
     with atomic_path(path) as temporary:
         temporary.write_bytes(gzip.compress(text, 4, mtime=0) if Path(path).suffix == ".gz" else text)
 

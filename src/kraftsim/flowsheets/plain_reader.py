@@ -159,7 +159,7 @@ class PlainReader:
                 f"{listing(integrals)} is an Integral. Replace it by a state with that derivative."
             )
         in_equations = set(self._used)
-        for name, series in _gather(model, (pyo.Expression,), self._time).items():
+        for name, series in _gather(model, (pyo.Expression, pyo.Objective), self._time).items():
             data = self._point(series)
             if data.expr is None:
                 continue

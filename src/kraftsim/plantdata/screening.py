@@ -59,7 +59,7 @@ def frozen_runs(frame: pd.DataFrame) -> pd.DataFrame:
         starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
         lengths = np.diff(starts, append=len(values))
         long = lengths >= _SHORTEST_FREEZE
-        if not long.any() or (~long).sum() < max(3, 2 * long.sum()):
+        if not long.any() or (~long).sum() < max(3, 2 * int(long.sum())):
             continue
         repeat_chance = (lengths[~long].sum() - (~long).sum() + 1) / (lengths[~long].sum() + 2)
         unlikely = (lengths - 1) * np.log(repeat_chance) < np.log(_CHANCE / len(starts))

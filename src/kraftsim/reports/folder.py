@@ -9,6 +9,7 @@ from pathlib import Path
 
 from kraftsim.core.errors import InputError
 from kraftsim.core.files import check_folder, write_text
+from kraftsim.core.progress import progress
 from kraftsim.reports.display_units import check_system
 from kraftsim.reports.document import Document
 from kraftsim.reports.page import page_of
@@ -32,11 +33,13 @@ def write_report(document: Document, folder: Path, units: str) -> list[Path]:
         writers[f"{stem}.csv"] = partial(write_csv, sheet)
     # A file that is open in Excel cannot be replaced, and that must not cost the others.
     failures = []
-    for name, write in writers.items():
-        try:
-            write(folder / name)
-        except InputError as error:
-            failures.append(error)
+    with progress("Writing the report", len(writers)) as advance:
+        for done, (name, write) in enumerate(writers.items(), 1):
+            try:
+                write(folder / name)
+            except InputError as error:
+                failures.append(error)
+            advance(done)
     if failures:
         raise failures[0]
     return [folder / name for name in writers]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import csv
 import math
 import re
-from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from kraftsim.reports.document import Sheet
 from kraftsim.reports.tables import printable
 
 _FORMULA = re.compile(r"\s*[=@+-](?![\d.,]*$)")
-_BLOCK = 2000
+_BLOCK, _NUMBER = 2000, "%.12g"
 
 
 def as_text(cell: object) -> str:
@@ -42,27 +42,30 @@ def column_array(values: ArrayLike) -> np.ndarray:
 def _cells(column: np.ndarray) -> list[str]:
     if column.dtype.kind != "f":
         return [as_text(cell) for cell in column]
-    return ["" if math.isnan(number) else f"{number:.12g}" for number in column.tolist()]
+    return ["" if math.isnan(number) else _NUMBER % number for number in column.tolist()]
 
 
-def _rows(sheet: Sheet) -> Iterator[Any]:
-    columns = [column_array(values) for _, values in sheet.columns]
-    names = [(axis.label, si_label(axis.unit)) for axis, _ in sheet.columns]
-    if sheet.listed:
-        yield "name", "value", "unit"
-        yield from (
-            (as_text(name), *_cells(c), as_text(unit)) for (name, unit), c in zip(names, columns, strict=True)
-        )
-        return
-    yield [as_text(f"{name} [{unit}]" if unit else name) for name, unit in names]
-    count = max(map(len, columns), default=0)
-    for start in range(0, count, _BLOCK):
-        size = min(_BLOCK, count - start)
-        blocks = (_cells(column[start : start + size]) for column in columns)
-        yield from zip(*(block + [""] * (size - len(block)) for block in blocks), strict=True)
+def _write_rows(columns: list[np.ndarray], file: TextIO) -> None:
+    size = max(map(len, columns))
+    if len(columns) > 1 and all(column.dtype.kind == "f" and len(column) == size for column in columns):
+        # One format for many rows is several times as fast as a call for each cell.
+        line = ",".join([_NUMBER] * len(columns)) + "\r\n"
+        file.write((line * size % tuple(np.column_stack(columns).ravel().tolist())).replace("nan", ""))
+    else:
+        csv.writer(file).writerows(zip_longest(*map(_cells, columns), fillvalue=""))
 
 
 def write_csv(sheet: Sheet, path: Path) -> None:
+    columns = [column_array(values) for _, values in sheet.columns]
+    names = [(axis.label, si_label(axis.unit)) for axis, _ in sheet.columns]
     # Excel takes a file for UTF-8 only if it begins with the byte order mark.
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8-sig", newline="") as file:
-        csv.writer(file).writerows(_rows(sheet))
+        writer = csv.writer(file)
+        if sheet.listed:
+            writer.writerow(("name", "value", "unit"))
+            for (name, unit), column in zip(names, columns, strict=True):
+                writer.writerow((as_text(name), *_cells(column), as_text(unit)))
+            return
+        writer.writerow(as_text(f"{name} [{unit}]" if unit else name) for name, unit in names)
+        for start in range(0, max(map(len, columns), default=0), _BLOCK):
+            _write_rows([column[start : start + _BLOCK] for column in columns], file)

@@ -90,7 +90,9 @@ class Transcription(Decided):
     def _algebraic_sizes(self, points: Array) -> Array:
         algebraic, scale = self.run.dae.algebraic, self._scale[self.run.dae.nx :]
         some = points[:: max(len(points) // 8, 1)]
-        return np.max([algebraic.row_sizes(algebraic.evaluate(point)[1], scale) for point in some], axis=0)
+        return np.array([algebraic.row_sizes(algebraic.evaluate(point)[1], scale) for point in some]).max(
+            axis=0
+        )
 
     def _unknowns(self, points: Array, first: int) -> Block:
         """Variables for the unknowns from position `first` on."""
