@@ -26,7 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 #: The largest error allowed in any output, as a share of that output's largest value.
 ACCURACY = 1e-4
 TOLERANCES = tuple(10.0**-digits for digits in range(2, 10))
-_MOST_REPEATS, _SECONDS_OF_REPEATS = 5, 3.0
+_FEWEST_REPEATS, _MOST_REPEATS, _SECONDS_OF_REPEATS = 3, 15, 5.0
 
 # Each process is forked from one that has imported everything and has run nothing.
 PROCESSES = multiprocessing.get_context("forkserver")
@@ -104,9 +104,13 @@ def _run_exit_handlers() -> None:
     atexit._run_exitfuncs()
 
 
+def _wants_more(times: Sequence[float]) -> bool:
+    return len(times) < (_MOST_REPEATS if sum(times) < _SECONDS_OF_REPEATS else _FEWEST_REPEATS)
+
+
 def median_seconds(first: float, again: Callable[[], float]) -> float:
     times = [first]
-    while len(times) < _MOST_REPEATS and sum(times) < _SECONDS_OF_REPEATS:
+    while _wants_more(times):
         times.append(again())
     return statistics.median(times)
 
@@ -140,11 +144,18 @@ class Comparison:
     warm: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass
 class Timing:
     setting: str
     error: float
-    seconds: float
+    #: Runs the side once more, and returns the seconds that it took.
+    again: Callable[[], float]
+    times: list[float]
+    share: float
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.times) / self.share
 
 
 def error_of(answer: Any, reference: Any) -> float:
@@ -169,5 +180,13 @@ def timing(side: Side, problem: Any, reference: Any, warm: bool) -> Timing:
         error = error_of(first.answer, reference)
         if error <= ACCURACY:
             break
-    seconds = median_seconds(first.seconds, lambda: run(setting).seconds)
-    return Timing(side.shown.format(setting), error, seconds / side.share)
+    return Timing(
+        side.shown.format(setting), error, lambda: run(setting).seconds, [first.seconds], side.share
+    )
+
+
+def repeat_in_turn(timings: Sequence[Timing]) -> None:
+    """The sides take turns, so that a slow spell of the machine falls on all alike."""
+    while wanting := [own for own in timings if _wants_more(own.times)]:
+        for own in wanting:
+            own.times.append(own.again())

@@ -35,6 +35,7 @@ from harness import (
     ipopt_name,
     measure,
     program,
+    repeat_in_turn,
     timing,
 )
 
@@ -94,20 +95,24 @@ def speed_rows(comparison: Comparison, effort: Effort) -> Iterator[Row]:
         try:
             found = timing(side, *posed(side.share), comparison.warm)
         except Skipped as reason:
-            return None, [label, f"skipped: {reason}", "", ""]
+            return None, [label, f"skipped: {reason}", ""]
         error = f"{found.error:.0e}" + (" (too large)" if found.error > ACCURACY else "")
-        return found, [label, found.setting, error, duration(found.seconds)]
+        return found, [label, found.setting, error]
 
     ours, shown = cells(comparison.ours)
     peers = [cells(side) for side in comparison.peers] if ours else []
+    repeat_in_turn([found for found in (ours, *(peer for peer, _ in peers)) if found])
     accurate = [peer.seconds for peer, _ in peers if peer and peer.error <= ACCURACY]
     judged = "not judged"
     if ours and accurate:
         met = ours.error <= ACCURACY and min(accurate) / ours.seconds >= comparison.target
         judged = verdict(f"{digits(comparison.target)}×", met)
-    yield [comparison.work, *shown, "", judged]
+    yield [comparison.work, *shown, duration(ours.seconds) if ours else "", "", judged]
     for peer, shown in peers:
-        yield ["", *shown, f"{digits(peer.seconds / ours.seconds)}×" if peer and ours else "", ""]
+        timed = (
+            [duration(peer.seconds), f"{digits(peer.seconds / ours.seconds)}×"] if peer and ours else ["", ""]
+        )
+        yield ["", *shown, *timed, ""]
 
 
 def response_rows(

@@ -54,10 +54,10 @@ class Compiled:
         evaluate()
         return [array.copy() for array in outputs]
 
-    def rows(self, points: Array) -> Array:
+    def rows(self, points: Array, out: Array | None = None) -> Array:
         """The first output for each row of `points`."""
         (argument,), (output, *_), evaluate = self.workspace()
-        table = np.empty((len(points), len(output)))
+        table = np.empty((len(points), len(output))) if out is None else out
         for row, point in zip(table, points, strict=True):
             argument[:] = point
             evaluate()

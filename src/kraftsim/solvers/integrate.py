@@ -99,7 +99,9 @@ def integrate(
     nx, nw = dynamics.nx, dynamics.nw
     breaks = schedule.breaks(times[0], times[-1])
     grid = np.union1d(times, breaks)
-    points = np.hstack([np.tile(start[:nw], (len(grid), 1)), schedule.at(start[nw:-1], grid)])
+    points = np.empty((len(grid), len(start)))
+    points[0, :nw] = start[:nw]
+    schedule.at(start[nw:-1], grid, out=points[:, nw:])
     edges = np.union1d(np.searchsorted(grid, breaks), np.arange(0, len(grid), _OUTPUTS_PER_CALL if nx else 1))
     ramped, slopes = schedule.ramped, schedule.slopes(grid)
     with progress("Simulating", times[-1] - times[0]) as advance:
@@ -122,7 +124,7 @@ def integrate(
                 points[later, :nw] = points[first, :nw]
             advance(grid[last] - times[0])
     points[-1] = dynamics.consistent(points[-1], sizes)
-    return points[np.searchsorted(grid, times)]
+    return points if np.array_equal(grid, times) else points[np.searchsorted(grid, times)]
 
 
 def march(dynamics: Dynamics, point: Array, sizes: Sizes) -> Iterator[Array]:

@@ -27,23 +27,24 @@ def make_result(
 
     All points are checked; if `reported` is given, only those times are kept.
     """
-    table = dae.outputs().rows(points)
+    given, count = points[:, dae.nw : -1], len(dae.computed)
+    varied = np.flatnonzero((given != given[0]).any(axis=0))
+    whole = np.empty((len(points), count + len(varied)))
+    table, whole[:, count:] = dae.outputs().rows(points, out=whole[:, :count]), given[:, varied]
     impossible = impossibilities(dae, points, table, times)
     if impossible and dae.formulation.declared:
         raise SolveError(f"There is no physical solution. {' '.join(impossible[:3])}")
     notes = [*system.notes(), *warnings, *impossible, *range_warnings(dae, points, table, times)]
     if times is not None and reported is not None and not np.array_equal(times, reported):
         rows = np.searchsorted(times, reported)
-        points, table, times = points[rows], table[rows], reported
+        points, whole, times = points[rows], whole[rows], reported
 
-    given = points[:, dae.nw : -1]
-    constants = dict(zip(dae.parameters, given[-1].tolist(), strict=True))
-    columns: dict[str, int] = dae.computed
-    if len(points) > 1:
-        varied = np.flatnonzero(np.ptp(given, axis=0) > 0)
-        columns = columns | {dae.parameters[i]: len(columns) + k for k, i in enumerate(varied)}
-        constants = {name: value for name, value in constants.items() if name not in columns}
-        table = np.hstack([table, given[:, varied]])
+    columns = dae.computed
+    if len(varied):
+        columns = columns | {dae.parameters[i]: count + k for k, i in enumerate(varied)}
+    constants = dict(zip(dae.parameters, points[-1, dae.nw : -1].tolist(), strict=True))
+    for i in varied:
+        del constants[dae.parameters[i]]
     system, last = copy.copy(system), points[-1].copy()
 
     def details(result: Result) -> Details:
@@ -62,4 +63,4 @@ def make_result(
             clock=float(last[-1]),
         )
 
-    return Result(columns, table, constants, dae.formulation.info, times, list(dict.fromkeys(notes)), details)
+    return Result(columns, whole, constants, dae.formulation.info, times, list(dict.fromkeys(notes)), details)

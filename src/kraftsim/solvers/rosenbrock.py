@@ -63,9 +63,7 @@ def rosenbrock_step(dynamics: Dynamics, ramped: tuple[int, ...]) -> ca.Function:
     matrix = ca.diag(inverse * mass) - ca.jacobian(rates, ca.vertcat(dynamics.x, dynamics.z))
     factors, solve = factorised(matrix)
     drift = ca.densify(ca.jtimes(rates, ca.vertcat(dynamics.p, dynamics.t)[attempt.moving], speeds))
-    prepare = ca.Function(
-        "prepare", [dynamics.point, speeds, inverse], [rates, drift, factors, matrix], {"cse": True}
-    )
+    prepare = ca.Function("prepare", [dynamics.point, speeds, inverse], [rates, drift, factors, matrix])
 
     slope, drift, factors, matrix = prepare(ca.vertcat(w, attempt.now), attempt.speeds, 1 / (_GAMMA * h))
     first = slope + _GAMMA * h * drift

@@ -79,9 +79,10 @@ class Schedule:
             p[i] = signal.before
         return p
 
-    def at(self, p: Array, times: Array) -> Array:
+    def at(self, p: Array, times: Array, out: Array | None = None) -> Array:
         """A row of [p, t] for each time."""
-        rows = np.tile(np.append(p, 0.0), (len(times), 1))
+        rows = np.empty((len(times), len(p) + 1)) if out is None else out
+        rows[:, :-1] = p
         rows[:, -1] = times + self.clock_offset
         for i, signal in self.signals.items():
             rows[:, i] = signal.at(times)[0]

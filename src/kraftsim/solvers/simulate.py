@@ -125,12 +125,13 @@ def _widened(run: Run, integrated: Array) -> tuple[Array, Array]:
 
 def _without_dips(run: Run, points: Array) -> Array:
     """Put states that pass a bound by no more than the integration error onto the bound."""
-    nx = run.dae.nx
-    states, accuracy = points[:, :nx], run.accuracy
-    bounded = np.clip(states, run.sizes.lower[:nx], run.sizes.upper[:nx])
+    nx, accuracy, lower, upper = run.dae.nx, run.accuracy, run.sizes.lower, run.sizes.upper
+    least, most = points[:, :nx].min(axis=0), points[:, :nx].max(axis=0)
     share = max(10 * accuracy.rtol, BOUND_SLACK)
-    slack = share * np.abs(states).max(axis=0) + 100 * accuracy.atol * accuracy.floor[:nx]
-    points[:, :nx] = np.where(np.abs(bounded - states) <= slack, bounded, states)
+    for i in np.flatnonzero((least < lower[:nx]) | (most > upper[:nx])):
+        slack = share * max(-least[i], most[i]) + 100 * accuracy.atol * accuracy.floor[i]
+        bounded = np.clip(points[:, i], lower[i], upper[i])
+        points[:, i] = np.where(np.abs(bounded - points[:, i]) <= slack, bounded, points[:, i])
     return points
 
 
