@@ -16,6 +16,7 @@ from harness import ROOT, ipopt_solver
 from pyomo.common.errors import ApplicationError
 
 import kraftsim as ks
+from kraftsim.cases.source import read_source
 from kraftsim.core.timeslice import named_data
 from kraftsim.flowsheets.flowsheet import Flowsheet
 
@@ -26,7 +27,10 @@ CONDITIONS = re.compile(
     r"|liquor_to_wood|particle_diameter)$"
 )
 # Only these messages name something that no plant could do. One that says what was not found is a failure.
-_PHYSICAL = re.compile(r"^There is no (physical )?steady state|^(?!No |The run cannot).*but it must be", re.S)
+_PHYSICAL = re.compile(
+    r"^There is no (physical )?steady state|^(?!No |The run cannot).*but it must be|cannot be reached by",
+    re.S,
+)
 _MOST_PEER_SECONDS = 5
 
 
@@ -40,7 +44,9 @@ class Tally:
 
 
 def cases() -> list[Path]:
-    return [path for folder in ("models", "flowsheets") for path in sorted((ROOT / folder).glob("*.toml"))]
+    """The shipped cases, but for the studies, which repeat the flowsheets of others."""
+    paths = (path for folder in ("models", "flowsheets") for path in sorted((ROOT / folder).glob("*.toml")))
+    return [path for path in paths if not {"optimize", "sweep"} & read_source(path).data.keys()]
 
 
 def drawn(system: Flowsheet, number: int) -> dict[str, float]:
@@ -61,9 +67,8 @@ def drawn(system: Flowsheet, number: int) -> dict[str, float]:
     return values
 
 
-def cold_starts(case: Path, count: int, seconds: float) -> Tally:
-    """Up to `count` starts, for as long as `seconds` of processor time allow after the first."""
-    system, tally, end = ks.load(case), Tally(), np.inf
+def cold_starts(case: Path, count: int) -> Tally:
+    system, tally = ks.load(case), Tally()
     for number in range(count):
         values = drawn(system, number)
         try:
@@ -76,9 +81,6 @@ def cold_starts(case: Path, count: int, seconds: float) -> Tally:
             if not physical:
                 tally.failures.append((values, f"{type(error).__name__}: {error}"))
         tally.counts[outcome] += 1
-        end = min(end, time.process_time() + seconds)
-        if time.process_time() > end:
-            break
     return tally
 
 

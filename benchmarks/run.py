@@ -10,7 +10,6 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
@@ -60,16 +59,7 @@ COMPARISONS = {
     "slaker-fit": slaker_fit.COMPARISON,
     "catalyst": published_problems.CATALYST,
 }
-STARTS, FLAT_STARTS = 1000, 20
-SECONDS_OF_STARTS, SECONDS_OF_FLAT_STARTS = 20.0, 5.0
-
-
-@dataclass(frozen=True)
-class Effort:
-    #: The share of each problem's size to run.
-    size: float
-    #: Whether every cold start is run, however long that takes.
-    patient: bool
+STARTS, FLAT_STARTS, SECONDS_OF_FLAT_STARTS = 1000, 100, 30.0
 
 
 def digits(number: float) -> str:
@@ -84,10 +74,10 @@ def verdict(target: str, met: bool) -> str:
     return f"{target}: {'met' if met else '**missed**'}"
 
 
-def speed_rows(comparison: Comparison, effort: Effort) -> Iterator[Row]:
+def speed_rows(comparison: Comparison, effort: float) -> Iterator[Row]:
     @cache
     def posed(share: float) -> tuple[object, object]:
-        problem = comparison.problem(share * effort.size)
+        problem = comparison.problem(share * effort)
         return problem, measure(comparison.reference, problem).answer
 
     def cells(side: Side) -> tuple[Timing | None, list[str]]:
@@ -116,15 +106,15 @@ def speed_rows(comparison: Comparison, effort: Effort) -> Iterator[Row]:
 
 
 def response_rows(
-    work: str, timed: Callable[[], responses.Times], most: float | None, _: Effort
+    work: str, timed: Callable[[], responses.Times], most: float | None, _: float
 ) -> Iterator[Row]:
     first, warm = timed()
     judged = verdict(f"under {duration(most)}", (warm or first) < most) if most else ""
     yield [work, duration(first), duration(warm) if warm else "", judged]
 
 
-def growth_rows(work: str, size: float, measured: Callable, effort: Effort) -> Iterator[Row]:
-    size *= effort.size
+def growth_rows(work: str, size: float, measured: Callable, effort: float) -> Iterator[Row]:
+    size *= effort
     small, large = measured(size), measured(10 * size)
     time, memory = large.seconds / small.seconds, large.megabytes / max(small.megabytes, 1)
     yield [
@@ -138,13 +128,12 @@ def growth_rows(work: str, size: float, measured: Callable, effort: Effort) -> I
     ]
 
 
-def robustness_row(case: Path, effort: Effort) -> Row:
-    seconds = math.inf if effort.patient else effort.size * SECONDS_OF_STARTS
-    tally = robustness.cold_starts(case, math.ceil(effort.size * STARTS), seconds)
+def robustness_row(case: Path, effort: float) -> Row:
+    tally = robustness.cold_starts(case, math.ceil(effort * STARTS))
     for values, message in tally.failures[:3]:
         print(f"{case.name} failed with set={values}\n  {message}", file=sys.stderr)
     try:
-        seconds = math.inf if effort.patient else effort.size * SECONDS_OF_FLAT_STARTS
+        seconds = effort * SECONDS_OF_FLAT_STARTS
         peer = "{} of {}".format(*robustness.flat_starts(case, tally.solved[:FLAT_STARTS], seconds))
     except Skipped as reason:
         peer = f"skipped: {reason}"
@@ -162,7 +151,7 @@ def jobs() -> dict[str, dict[str, Callable]]:
     }
 
 
-def rows_of(table: str, chosen: dict[str, Callable], effort: Effort) -> Iterator[Row]:
+def rows_of(table: str, chosen: dict[str, Callable], effort: float) -> Iterator[Row]:
     if table == "robustness":  # Nothing is timed here, so the cases run side by side.
         with ProcessPoolExecutor(None, PROCESSES, max_tasks_per_child=1) as pool:
             for future in [pool.submit(job, effort) for job in chosen.values()]:
@@ -222,12 +211,11 @@ def main() -> None:
     names = [*tables, *(name for table in tables.values() for name in table)]
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"Names: {', '.join(names)}.")
     parser.add_argument("--only", nargs="+", choices=names, metavar="NAME", help="tables or rows to measure")
-    parser.add_argument("--all-starts", action="store_true", help="run every cold start, with no time limit")
     use = parser.add_mutually_exclusive_group()
     use.add_argument("--write", action="store_true", help=f"put the rows into docs/{PAGE.name}")
     use.add_argument("--quick", action="store_true", help="a tenth of the size, to see that the rows run")
     options = parser.parse_args()
-    effort, only = Effort(0.1 if options.quick else 1.0, options.all_starts), options.only or list(tables)
+    effort, only = 0.1 if options.quick else 1.0, options.only or list(tables)
 
     # Idle BLAS threads would take a core from whichever side is running.
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
