@@ -15,6 +15,7 @@ import typer
 import kraftsim
 from kraftsim.cli import commands
 from kraftsim.cli.bars import progress_bar
+from kraftsim.cli.watchdog import prompt_exit_on_ctrl_c
 from kraftsim.core.errors import InputError, KraftsimError
 from kraftsim.core.progress import displayed_by
 from kraftsim.reports.terminal import console, plain
@@ -63,7 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")  # A Windows code page lacks some signs.
     try:
         _refuse_unquoted(arguments)
-        with displayed_by(progress_bar):
+        with prompt_exit_on_ctrl_c(INTERRUPTED), displayed_by(progress_bar):
             _application(arguments)(arguments, prog_name="kraftsim")
     except KraftsimError as error:
         console(stderr=True).print(plain(f"Error: {error}", "red"), soft_wrap=True)
