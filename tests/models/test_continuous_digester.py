@@ -137,3 +137,12 @@ def test_the_function_and_the_case_are_one_mill():
     built = mill()
     assert built.parameters() == pytest.approx(MILL.parameters())
     assert (built.streams, built.signals, built.report) == (MILL.streams, MILL.signals, tuple(MILL.report))
+
+
+def test_a_starved_cook_solves_from_cold_and_leaves_the_loop_as_it_is_alone():
+    loop = {"smelt.flow": 0.5 * MILL.parameters()["smelt.flow"], "dosing.ratio": 0.5}
+    starved = ks.solve(MILL, set=loop | {"digester.wood_flow": 35.0})
+    alone = ks.solve(ks.load(shipped("flowsheets/recausticizing.toml")), set=loop)
+    assert starved["white_liquor.EA"] == pytest.approx(alone["white_liquor.EA"], rel=1e-7)
+    assert starved["digester.kappa"] > 120
+    assert starved["digester.residual_alkali"] < 0.01 * starved["white_liquor.EA"]

@@ -48,16 +48,16 @@ class Equations:
     def blocks(self) -> list[Equations]:
         """The same equations as a sequence of smaller sets; empty if they do not come apart."""
         parts = structure.blocks(self._sparsity) if structure.is_solvable(self._sparsity) else []
+        return [self._part(*block) for block in parts] if len(parts) > 1 else []
+
+    def needed_by(self, count: int) -> Equations:
+        """The first `count` equations, with only those of the others that they depend on."""
+        return self._part(*structure.needed_by(self._sparsity, count))
+
+    def _part(self, rows: list[int], entries: list[int]) -> Equations:
         with BUILD_LOCK:
-            return [
-                Equations(
-                    self.point,
-                    self.residual[rows],
-                    self.columns[part].tolist(),
-                    [self.names[r] for r in rows],
-                )
-                for rows, part in (parts if len(parts) > 1 else [])
-            ]
+            names = [self.names[row] for row in rows]
+            return Equations(self.point, self.residual[rows], self.columns[entries].tolist(), names)
 
     def row_sizes(self, jacobian: Array, scale: Array) -> Array:
         """How much each residual moves when the unknowns move by their scales."""

@@ -16,7 +16,7 @@ from kraftsim.solvers.integrate import march
 from kraftsim.solvers.limits import impossibilities
 from kraftsim.solvers.newton import Equations, Sizes, change, newton
 from kraftsim.solvers.nlp import BUNDLED
-from kraftsim.solvers.roots import by_ipopt
+from kraftsim.solvers.roots import by_ipopt, find_root
 
 _LONGEST_STEP = 1e11  # s
 _MOST_STEPS = 400
@@ -46,7 +46,7 @@ def steady_equations(dae: Dae, pinned: tuple[int, ...]) -> Equations:
 
 def _continuation(dae: Dae, equations: Equations, point: Array, sizes: Sizes) -> tuple[Array, bool]:
     """Implicit Euler steps that grow while they converge, ending in Newton's method."""
-    mass = (np.arange(dae.nw) < dae.nx).astype(float)
+    mass = (np.arange(equations.size) < dae.nx).astype(float)
     scale, nx = sizes.scale[: dae.nx], dae.nx
     speed = np.abs(equations.evaluate(point)[0][:nx]) / (np.abs(point[:nx]) + scale)
     step = float(np.clip(0.3 / max(np.nan_to_num(speed).max(), 1e-30), 1e-9, 1e4))
@@ -71,6 +71,18 @@ def _continuation(dae: Dae, equations: Equations, point: Array, sizes: Sizes) ->
     return point, False
 
 
+def _states_first(dae: Dae, equations: Equations, start: Array, sizes: Sizes) -> tuple[Array, bool]:
+    """Continuation that leaves until the end whatever only follows from the states, if that is the most."""
+    core = dae.cached(("steady core", equations), lambda: equations.needed_by(dae.nx))
+    if 2 * core.size < equations.size:
+        end, solved = _continuation(dae, core, start, sizes)
+        if solved:
+            end, failed = find_root(dae.algebraic, end, sizes)
+            if failed is None:
+                return end, True
+    return _continuation(dae, equations, start, sizes)
+
+
 def _attempts(dae: Dae, equations: Equations, cold: Array, sizes: Sizes) -> Iterator[tuple[Array, bool]]:
     """(point, solved) from each method in turn, the cheapest first."""
     try:
@@ -84,7 +96,10 @@ def _attempts(dae: Dae, equations: Equations, cold: Array, sizes: Sizes) -> Iter
         found = newton(equations, start, sizes)
         if found is not None:
             yield found, True
-        yield _continuation(dae, equations, start, sizes)
+        end, solved = _states_first(dae, equations, start, sizes)
+        yield end, solved
+        if solved:  # It followed the model in time, so a far slower run would only end at the same state.
+            return
     # With no declared guess to trust, only following the model in time finds the state that it settles on.
     if not charged_states(dae):
         end = start

@@ -34,6 +34,23 @@ def blocks(sparsity: ca.Sparsity) -> list[Block]:
     ]
 
 
+def needed_by(sparsity: ca.Sparsity, count: int) -> Block:
+    """The first `count` equations and unknowns, then those of the others that these cannot do without."""
+    rows, columns = list(range(count)), list(range(count))
+    starts, entries = sparsity.get_crs()
+
+    def used(own: Iterable[int]) -> set[int]:
+        return {column - count for row in own for column in entries[starts[row] : starts[row + 1]]}
+
+    needed, others = used(rows), list(range(count, sparsity.size1()))
+    for own_rows, own_columns in reversed(blocks(sparsity.sub(others, others)[0])):
+        if needed.intersection(own_columns):
+            needed |= used(others[row] for row in own_rows)
+            rows += [others[row] for row in own_rows]
+            columns += [others[column] for column in own_columns]
+    return rows, columns
+
+
 def _reachable(
     starts: Iterable[int], neighbours: Sequence[Iterable[int]], partner: Sequence[int]
 ) -> list[int]:
