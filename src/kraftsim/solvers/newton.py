@@ -50,9 +50,10 @@ class Equations:
         parts = structure.blocks(self._sparsity) if structure.is_solvable(self._sparsity) else []
         return [self._part(*block) for block in parts] if len(parts) > 1 else []
 
-    def needed_by(self, count: int) -> Equations:
-        """The first `count` equations, with only those of the others that they depend on."""
-        return self._part(*structure.needed_by(self._sparsity, count))
+    def core(self, count: int) -> Equations | None:
+        """The first `count` equations and those that they depend on; None unless that is under half of all."""
+        rows, entries = structure.needed_by(self._sparsity, count)
+        return self._part(rows, entries) if 2 * len(rows) < self.size else None
 
     def _part(self, rows: list[int], entries: list[int]) -> Equations:
         with BUILD_LOCK:

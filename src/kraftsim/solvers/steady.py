@@ -73,8 +73,8 @@ def _continuation(dae: Dae, equations: Equations, point: Array, sizes: Sizes) ->
 
 def _states_first(dae: Dae, equations: Equations, start: Array, sizes: Sizes) -> tuple[Array, bool]:
     """Continuation that leaves until the end whatever only follows from the states, if that is the most."""
-    core = dae.cached(("steady core", equations), lambda: equations.needed_by(dae.nx))
-    if 2 * core.size < equations.size:
+    core = dae.cached(("steady core", equations), lambda: equations.core(dae.nx))
+    if core is not None:
         end, solved = _continuation(dae, core, start, sizes)
         if solved:
             end, failed = find_root(dae.algebraic, end, sizes)
